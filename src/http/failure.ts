@@ -1,0 +1,62 @@
+/** Whose fault a failure is. Only `server` counts against a server's health. */
+export type Fault = 'server' | 'client' | 'weir'
+
+/** Each kind of failure: its status, whose fault it is, its RFC 9209 error type, and what the client is told. */
+export const FAILURES = {
+  dns: [502, 'server', 'dns_error', "The upstream's name could not be resolved."],
+  refused: [502, 'server', 'connection_refused', 'The upstream did not accept the connection.'],
+  reset: [502, 'server', 'connection_terminated', 'The upstream closed the connection without an answer.'],
+  certificate: [502, 'server', 'tls_certificate_error', "The upstream's certificate was not accepted."],
+  tls: [502, 'server', 'tls_protocol_error', 'TLS with the upstream failed.'],
+  'bad-response': [502, 'server', 'http_protocol_error', "The upstream's response was not valid."],
+  incomplete: [502, 'server', 'http_response_incomplete', "The upstream's response broke off."],
+  'connect-timeout': [504, 'server', 'connection_timeout', 'The upstream did not accept the connection in time.'],
+  timeout: [504, 'server', 'http_response_timeout', 'The upstream did not answer in time.'],
+  deadline: [504, 'weir', 'http_response_timeout', 'The deadline passed.'],
+  redirects: [502, 'weir', 'proxy_loop_detected', 'The upstream redirected too many times.'],
+  unavailable: [503, 'weir', 'destination_unavailable', 'No server is available.'],
+  overloaded: [503, 'weir', 'connection_limit_reached', 'Too many requests are waiting for the upstream.'],
+  loop: [508, 'weir', 'proxy_loop_detected', 'The request has already passed through this proxy.'],
+  internal: [500, 'weir', 'proxy_internal_error', 'The proxy could not handle the request.'],
+  'bad-request': [400, 'client', 'http_request_error', 'The request is not valid.'],
+  'no-route': [404, 'client', 'destination_not_found', 'No route matches the request.'],
+  method: [405, 'client', 'http_request_error', 'No route takes this method here.'],
+  'client-slow': [408, 'client', 'http_request_error', 'The client was too slow.'],
+  'client-left': [499, 'client', 'http_request_error', 'The client closed the connection.'],
+  'body-size': [413, 'client', 'http_request_error', 'The request body is too large.'],
+  'rate-limit': [429, 'client', 'http_request_denied', 'Too many requests.'],
+  'not-cached': [504, 'client', 'proxy_internal_response', 'The request says only-if-cached, and nothing is.'],
+} as const satisfies Record<string, readonly [number, Fault, string, string]>
+
+export type FailureKind = keyof typeof FAILURES
+
+/** The one error type of the request path. Its message is for the log, unless the fault is the client's. */
+export class Failure extends Error {
+  readonly kind: FailureKind
+  /** Some of the request may have reached a server. */
+  sent = false
+  /** The connection came from the pool and closed before a byte of the answer: the usual keep-alive race. */
+  staleConnection = false
+  retryAfterSeconds = 0
+
+  constructor(kind: FailureKind, message: string = FAILURES[kind][3]) {
+    super(message)
+    this.kind = kind
+  }
+
+  get status(): number {
+    return FAILURES[this.kind][0]
+  }
+
+  get fault(): Fault {
+    return FAILURES[this.kind][1]
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+export function asFailure(error: unknown): Failure {
+  return error instanceof Failure ? error : new Failure('internal', messageOf(error))
+}

@@ -1,0 +1,72 @@
+/** Header lines in order. Names are lower case, and each character of a value is one byte. */
+export type HeaderList = [name: string, value: string][]
+
+/** The value of a request header, or null. */
+export type HeaderLookup = (name: string) => string | null
+
+/** RFC 9110 section 7.6.1, and the fields that speak to or from a proxy alone. */
+export function isHopByHop(name: string): boolean {
+  switch (name) {
+    case 'connection':
+    case 'keep-alive':
+    case 'proxy-connection':
+    case 'proxy-authenticate':
+    case 'proxy-authentication-info':
+    case 'proxy-authorization':
+    case 'te':
+    case 'trailer':
+    case 'transfer-encoding':
+    case 'upgrade':
+    case 'http2-settings':
+      return true
+    default:
+      return false
+  }
+}
+
+/** All lines of that name, joined as RFC 9110 section 5.3 allows. */
+export function getHeader(headers: HeaderList, name: string): string | null {
+  let found: string | null = null
+  for (let index = 0; index < headers.length; index++) {
+    const line = headers[index]
+    if (line[0] === name) found = found === null ? line[1] : `${found}, ${line[1]}`
+  }
+  return found
+}
+
+export function withoutHeaders(headers: HeaderList, names: readonly string[]): HeaderList {
+  return headers.filter((line) => !names.includes(line[0]))
+}
+
+export function withHeader(headers: HeaderList, name: string, value: string): HeaderList {
+  const rest = headers.filter((line) => line[0] !== name)
+  rest.push([name, value])
+  return rest
+}
+
+/** The members of a comma-separated list of case-insensitive tokens. */
+export function tokens(value: string | null): string[] {
+  if (value === null) return []
+  const found: string[] = []
+  for (const part of value.toLowerCase().split(',')) {
+    const token = part.trim()
+    if (token !== '') found.push(token)
+  }
+  return found
+}
+
+const NONE: readonly string[] = []
+
+/** The options in a `Connection` header. The usual `keep-alive` is answered without parsing. */
+export function connectionOptions(value: string | null): readonly string[] {
+  return value === null || value === 'keep-alive' ? NONE : tokens(value)
+}
+
+export function isEventStream(contentType: string | null): boolean {
+  return contentType !== null && contentType.length >= 17 && /^text\/event-stream/i.test(contentType)
+}
+
+/** Text as header values and keys hold it: one character for each byte of its UTF-8 form. */
+export function asBytes(text: string): string {
+  return Buffer.from(text).toString('latin1')
+}

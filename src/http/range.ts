@@ -1,0 +1,23 @@
+/** `end` is one past the last byte. */
+export interface ByteRange {
+  readonly start: number
+  readonly end: number
+}
+
+/**
+ * RFC 9110 section 14.1.2, for a body of `length` bytes. Null means that the whole body is sent, as section 14.2
+ * allows: the header is malformed, has another unit, or asks for several ranges.
+ */
+export function parseRange(value: string, length: number): ByteRange | 'unsatisfiable' | null {
+  const match = /^bytes=[ \t]*(\d*)-(\d*)$/i.exec(value)
+  if (match === null || length === 0) return null
+  const [, first, last] = match
+  if (first === '') {
+    if (last === '') return null
+    return Number(last) === 0 ? 'unsatisfiable' : { start: Math.max(0, length - Number(last)), end: length }
+  }
+  const start = Number(first)
+  if (last !== '' && Number(last) < start) return null
+  if (start >= length) return 'unsatisfiable'
+  return { start, end: last === '' ? length : Math.min(length, Number(last) + 1) }
+}

@@ -1,0 +1,56 @@
+const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
+type Level = (typeof LEVELS)[number]
+type Fields = Readonly<Record<string, string | number | boolean | null | undefined>>
+
+/** An outage fails thousands of requests a second. Past this many lines a second, a thread only counts them. */
+const MAX_LINES_A_SECOND = 100
+const MAX_FIELD_CHARACTERS = 4096
+
+/** One JSON line. JSON escapes control characters, so no field can split it. */
+export function jsonLine(fields: Fields, mask: (text: string) => string): string {
+  const shown = (_: string, value: unknown): unknown =>
+    typeof value === 'string' ? mask(value).slice(0, MAX_FIELD_CHARACTERS) : value
+  const escaped = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return `${JSON.stringify(fields, shown).replace(/[\u007f-\u009f\u2028\u2029]/g, escaped)}\n`
+}
+
+export class Log {
+  mask: (text: string) => string = (text) => text
+  level: Level = 'info'
+  private readonly write: (line: string) => void
+  private second = 0
+  private lines = 0
+
+  constructor(write: (line: string) => void) {
+    this.write = write
+  }
+
+  debug(message: string, fields?: Fields): void {
+    this.emit('debug', message, fields)
+  }
+
+  info(message: string, fields?: Fields): void {
+    this.emit('info', message, fields)
+  }
+
+  warn(message: string, fields?: Fields): void {
+    this.emit('warn', message, fields)
+  }
+
+  error(message: string, fields?: Fields): void {
+    this.emit('error', message, fields)
+  }
+
+  private emit(level: Level, message: string, fields?: Fields): void {
+    if (LEVELS.indexOf(level) < LEVELS.indexOf(this.level)) return
+    const now = Date.now()
+    let suppressed: number | undefined
+    if (now - this.second >= 1000) {
+      if (this.lines > MAX_LINES_A_SECOND) suppressed = this.lines - MAX_LINES_A_SECOND
+      this.second = now
+      this.lines = 0
+    }
+    if (++this.lines > MAX_LINES_A_SECOND) return
+    this.write(jsonLine({ time: new Date(now).toISOString(), level, message, ...fields, suppressed }, this.mask))
+  }
+}

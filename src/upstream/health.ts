@@ -1,0 +1,90 @@
+import type { HealthPlan } from '../dsl/plan.ts'
+import { messageOf } from '../http/failure.ts'
+import { Attempt } from './attempt.ts'
+import type { Balancer } from './balancer.ts'
+import { Call, type UpstreamRequest } from './call.ts'
+import type { UpstreamClient } from './client.ts'
+import { Server } from './server.ts'
+import { ServerQueue } from './server-queue.ts'
+
+interface Check {
+  server: Server
+  balancer: Balancer
+  plan: HealthPlan
+  /** Results in a row that disagree with the server's state. */
+  streak: number
+  timer?: Timer
+}
+
+/** Active checks. One thread runs them, and the workers read the result from shared memory. */
+export class HealthChecks {
+  private checks = new Map<number, Check>()
+
+  constructor(private readonly client: UpstreamClient) {}
+
+  /** A check that the new plan keeps goes on at its own pace, so frequent reloads cannot starve or hurry it. */
+  update(balancers: readonly Balancer[]): void {
+    const old = this.checks
+    this.checks = new Map()
+    for (const balancer of balancers) {
+      const plan = balancer.plan.health
+      for (const own of balancer.servers) {
+        if (plan === null) {
+          own.state.healthy = true
+          continue
+        }
+        // A check takes none of `max_connections`: a busy server is not a dead one.
+        const server = new Server(own.plan, own.address, own.state, ServerQueue.unlimited(), own.base)
+        const kept = old.get(server.base)
+        const isSame = kept !== undefined && Bun.deepEquals(kept.plan, plan)
+        const check = Object.assign(isSame ? kept : { streak: 0 }, { server, balancer, plan })
+        this.checks.set(server.base, check)
+        if (!isSame) void this.run(check)
+      }
+    }
+    for (const [base, check] of old) if (this.checks.get(base) !== check) clearTimeout(check.timer)
+  }
+
+  private async run(check: Check): Promise<void> {
+    const problem = await this.probe(check)
+    const { server, plan, balancer } = check
+    if (this.checks.get(server.base) !== check) return
+    const passed = problem === null
+    check.streak = passed === server.state.healthy ? 0 : check.streak + 1
+    if (check.streak >= (passed ? plan.rise : plan.fall)) {
+      check.streak = 0
+      server.state.healthy = passed
+      const fields = { upstream: balancer.plan.name, server: server.plan.url }
+      if (passed) {
+        server.state.succeeded()
+        this.client.log.info('server is healthy', fields)
+      } else this.client.log.warn('server is unhealthy', { ...fields, error: problem })
+    }
+    check.timer = setTimeout(() => this.run(check), plan.intervalMs).unref()
+  }
+
+  /** What is wrong, or null. */
+  private async probe({ server, plan, balancer }: Check): Promise<string | null> {
+    const now = performance.now()
+    const request: UpstreamRequest = {
+      method: 'GET',
+      target: plan.path,
+      host: null,
+      headers: [
+        ['user-agent', 'weir-health-check'],
+        ['connection', 'close'],
+      ],
+      body: null,
+      upgrade: false,
+    }
+    const call = new Call(plan.timeoutMs, now + plan.timeoutMs, plan.timeoutMs)
+    try {
+      const pool = this.client.pool(server, balancer.plan.client)
+      const { status, body } = await new Attempt(this.client, server, pool, request, call, true, now).response
+      body.cancel()
+      return status < 400 ? null : `status ${status}`
+    } catch (error) {
+      return messageOf(error)
+    }
+  }
+}

@@ -1,0 +1,138 @@
+/** Health and load of every server, in memory that all threads share. Nothing here takes a lock. */
+import { SERVER_SLOTS } from '../metrics/counters.ts'
+
+export const ADMIN_STATES = ['up', 'drain', 'down'] as const
+export type AdminState = (typeof ADMIN_STATES)[number]
+
+const ADMIN = 0
+const UNHEALTHY = 1
+const FAILURES = 2
+const EJECTED = 3
+/** Epoch milliseconds, wrapped to 32 bits. */
+const TRIAL_AT = 4
+const LATENCY_MICROS = 5
+const LATENCY_AT = 6
+const ACTIVE = 7
+const TURN = 8
+/** A cache line for each server. */
+const WORDS = 16
+const MAX_THREADS = 128
+/** An old measurement fades, so that a server that was slow once is tried again. */
+const LATENCY_HALF_LIFE_MS = 5000
+
+export function createServerMemory(): SharedArrayBuffer {
+  return new SharedArrayBuffer(SERVER_SLOTS * (WORDS + MAX_THREADS) * 4)
+}
+
+/** Each thread also counts its own share of `ACTIVE`, so that a dead thread's can be taken off. */
+function shareIndex(thread: number, slot: number): number {
+  return SERVER_SLOTS * (WORDS + thread) + slot
+}
+
+export function releaseServersOf(memory: SharedArrayBuffer, thread: number): void {
+  const words = new Int32Array(memory)
+  for (let slot = 0; slot < SERVER_SLOTS; slot++) {
+    const share = words[shareIndex(thread, slot)]
+    if (share === 0) continue
+    Atomics.sub(words, slot * WORDS + ACTIVE, share)
+    words[shareIndex(thread, slot)] = 0
+  }
+}
+
+export class ServerState {
+  private readonly words: Int32Array
+  private readonly at: number
+  private readonly share: number
+
+  constructor(memory: SharedArrayBuffer, slot: number, thread: number) {
+    this.words = new Int32Array(memory)
+    this.at = slot * WORDS
+    this.share = shareIndex(thread, slot)
+  }
+
+  get admin(): AdminState {
+    return ADMIN_STATES[this.words[this.at + ADMIN]]
+  }
+
+  set admin(state: AdminState) {
+    Atomics.store(this.words, this.at + ADMIN, ADMIN_STATES.indexOf(state))
+  }
+
+  /** By the active checks. */
+  get healthy(): boolean {
+    return this.words[this.at + UNHEALTHY] === 0
+  }
+
+  set healthy(healthy: boolean) {
+    Atomics.store(this.words, this.at + UNHEALTHY, healthy ? 0 : 1)
+  }
+
+  get ejected(): boolean {
+    return this.words[this.at + EJECTED] !== 0
+  }
+
+  /** Requests under way, over all workers. */
+  get active(): number {
+    return this.words[this.at + ACTIVE]
+  }
+
+  latencyMs(now: number): number {
+    const idleMs = Math.abs((now - this.words[this.at + LATENCY_AT]) | 0)
+    return (this.words[this.at + LATENCY_MICROS] / 1000) * 2 ** (-idleMs / LATENCY_HALF_LIFE_MS)
+  }
+
+  /** Two threads may lose each other's sample, which an average can bear. */
+  sampleLatency(ms: number, now: number): void {
+    const known = this.latencyMs(now)
+    const mean = known === 0 ? ms : known + (ms - known) / 4
+    this.words[this.at + LATENCY_MICROS] = Math.min(mean * 1000, 2 ** 30)
+    this.words[this.at + LATENCY_AT] = now
+  }
+
+  /** Takes one of `limit` places, if there is one. */
+  enter(limit: number): boolean {
+    if (Atomics.add(this.words, this.at + ACTIVE, 1) >= limit) {
+      Atomics.sub(this.words, this.at + ACTIVE, 1)
+      return false
+    }
+    this.words[this.share]++
+    return true
+  }
+
+  leave(): void {
+    this.words[this.share]--
+    Atomics.sub(this.words, this.at + ACTIVE, 1)
+  }
+
+  /** A counter that all workers share, for round robin. */
+  nextTurn(): number {
+    return Atomics.add(this.words, this.at + TURN, 1) >>> 0
+  }
+
+  /** Returns whether that ended an ejection. */
+  succeeded(): boolean {
+    if (this.words[this.at + FAILURES] === 0 && !this.ejected) return false
+    Atomics.store(this.words, this.at + FAILURES, 0)
+    return Atomics.exchange(this.words, this.at + EJECTED, 0) !== 0
+  }
+
+  /** Returns whether that began an ejection. */
+  failed(after: number, forMs: number, now: number): boolean {
+    if (Atomics.add(this.words, this.at + FAILURES, 1) + 1 < after) return false
+    Atomics.store(this.words, this.at + TRIAL_AT, (now + forMs) | 0)
+    return Atomics.exchange(this.words, this.at + EJECTED, 1) === 0
+  }
+
+  /** Once an ejection has run its time, one request in all the workers wins the trial. */
+  claimTrial(forMs: number, now: number): boolean {
+    const trialAt = this.words[this.at + TRIAL_AT]
+    const waitMs = (trialAt - now) | 0
+    if (waitMs > 0 && waitMs <= forMs + 1000) return false
+    return Atomics.compareExchange(this.words, this.at + TRIAL_AT, trialAt, (now + forMs) | 0) === trialAt
+  }
+
+  /** Before the slot goes to another server. */
+  clear(): void {
+    this.words.fill(0, this.at, this.at + ACTIVE)
+  }
+}

@@ -1,0 +1,29 @@
+import type { ServerPlan } from '../dsl/plan.ts'
+import { hostAndPort } from '../http/addresses.ts'
+import type { Address } from './connection.ts'
+import type { ServerQueue } from './server-queue.ts'
+import type { ServerState } from './server-state.ts'
+
+/** One server of one plan. */
+export class Server {
+  /** The `Host` that it goes by. */
+  readonly authority: string
+  /** `scheme://authority`. */
+  readonly origin: string
+
+  constructor(
+    readonly plan: ServerPlan,
+    readonly address: Address,
+    readonly state: ServerState,
+    readonly queue: ServerQueue,
+    /** Where its counters begin. */
+    readonly base: number,
+  ) {
+    const tls = address.kind === 'tcp' && address.tls
+    this.authority =
+      address.kind === 'unix'
+        ? 'localhost'
+        : hostAndPort(address.host, address.port === (tls ? 443 : 80) ? null : address.port)
+    this.origin = `${tls ? 'https' : 'http'}://${this.authority}`
+  }
+}
