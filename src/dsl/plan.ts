@@ -116,8 +116,7 @@ export type Policy = 'round_robin' | 'least_conn' | 'fastest' | 'random' | 'hash
 
 /** Where a request's value for hashing or rate limiting comes from. */
 export type Selector =
-  | { readonly from: 'url' | 'ip' | 'route' }
-  | { readonly from: 'header' | 'cookie'; readonly name: string }
+  { readonly from: 'url' | 'ip' | 'route' } | { readonly from: 'header' | 'cookie'; readonly name: string }
 
 export interface HealthPlan {
   readonly path: string

@@ -1,0 +1,56 @@
+import type { Located, Place } from '../place'
+import type { Condition, RoutePlan } from '../plan'
+import { defaultsOf, type Filled } from '../schema/collections'
+import { type ConditionLayer, type RouteLayer, routeOptions } from '../schema/route'
+import { parameterNames } from '../values/path'
+
+const ROUTE_DEFAULTS = defaultsOf(routeOptions)
+
+/** A route that knows what it matches, which is enough to name it. */
+export interface Draft {
+  readonly at: Place
+  /** The route's own keys, and those of `defaults`. */
+  readonly own: RouteLayer
+  readonly inherited: RouteLayer
+  /** Each key from the nearest layer that has it. Maps are merged elsewhere, from `own` and `inherited`. */
+  readonly options: Filled<typeof routeOptions>
+  readonly match: Pick<RoutePlan, 'domains' | 'path' | 'segments' | 'methods' | 'when' | 'unless'>
+  /** The names in the path. Null if the path was refused, so that nothing is known of them. */
+  readonly parameters: readonly string[] | null
+  /** Whether `key` was written, here or in `defaults`, but has had an error. */
+  refused(key: string): boolean
+}
+
+export function draftRoute(route: Located<RouteLayer>, defaults: Located<RouteLayer> | undefined, root: Place): Draft {
+  const { value: own, at } = route
+  const inherited = defaults?.value ?? {}
+  const options = { ...ROUTE_DEFAULTS, ...inherited, ...own }
+  const refused = (key: string): boolean => at.refused(key) || (defaults?.at.refused(key) ?? root.refused('defaults'))
+  const domains = new Set(options.domain?.map((domain) => domain.value))
+  const { text, segments } = options.path.value
+  const match = {
+    domains: domains.has('*') ? [] : [...domains],
+    path: text,
+    segments,
+    methods: options.methods ?? null,
+    when: mergeCondition(inherited.when, own.when),
+    unless: mergeCondition(inherited.unless, own.unless),
+  }
+  return { at, own, inherited, options, match, parameters: refused('path') ? null : parameterNames(segments), refused }
+}
+
+function mergeCondition(base: ConditionLayer | undefined, own: ConditionLayer | undefined): Condition | null {
+  if (base === undefined && own === undefined) return null
+  const condition = {
+    headers: mergePairs(base?.headers, own?.headers),
+    query: mergePairs(base?.query, own?.query),
+    cookies: mergePairs(base?.cookies, own?.cookies),
+    ip: own?.ip ?? base?.ip ?? [],
+  }
+  return Object.values(condition).some((part) => part.length > 0) ? condition : null
+}
+
+/** Sorted by name, so that the order in the file leaves no mark on the plan. */
+export function mergePairs<T>(base: readonly [string, T][] = [], own: readonly [string, T][] = []): [string, T][] {
+  return [...new Map([...base, ...own])].sort(([a], [b]) => (a < b ? -1 : 1))
+}

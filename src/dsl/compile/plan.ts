@@ -1,0 +1,56 @@
+import type { Place } from '../place'
+import type { Plan } from '../plan'
+import type { ConfigSettings } from '../schema/config'
+import { draftRoute } from './draft'
+import { compileListeners } from './listeners'
+import { nameRoutes } from './names'
+import { compileRoute } from './route'
+import { warnOfDeadRoutes } from './shadows'
+import { Upstreams } from './upstreams'
+
+/** Makes the checks that span keys. The result means something only if no error has been reported. */
+export function compilePlan(
+  settings: ConfigSettings,
+  root: Place,
+  secrets: readonly string[],
+): Omit<Plan, 'secrets' | 'masked'> {
+  const { limits, cache, cluster } = settings
+  const upstreams = new Upstreams(settings, root, secrets)
+  const drafts = settings.routes.map((route) => draftRoute(route, settings.defaults, root))
+  const names = nameRoutes(drafts, secrets)
+  const routes = drafts.flatMap((draft, index) => compileRoute(draft, names[index], upstreams) ?? [])
+  // A route that lost a key to an error could seem to hide another.
+  if (root.reading.findings.every((finding) => finding.severity !== 'error')) warnOfDeadRoutes(routes, drafts)
+  return {
+    ...compileListeners(settings),
+    workers: settings.workers,
+    trustedProxies: settings.trusted_proxies,
+    limits: {
+      headerBytes: limits.header_size,
+      bodyBytes: limits.body_size,
+      idleTimeoutMs: limits.idle_timeout,
+      drainTimeoutMs: limits.drain_timeout,
+    },
+    log: { level: settings.log.level, access: settings.log.access },
+    cache: {
+      memoryBytes: cache.memory,
+      maxObjectBytes: cache.max_object,
+      eviction: cache.eviction,
+      snapshot: cache.snapshot ?? null,
+      snapshotEveryMs: cache.snapshot_every,
+      refreshRate: cache.refresh_rate,
+    },
+    cluster: cluster
+      ? {
+          redis: cluster.redis,
+          name: cluster.name,
+          sharedCache: cluster.shared_cache,
+          ca: cluster.ca ?? null,
+          timeoutMs: cluster.timeout,
+          leaseMs: cluster.lease,
+        }
+      : null,
+    upstreams: upstreams.plans,
+    routes,
+  }
+}

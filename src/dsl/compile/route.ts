@@ -1,0 +1,111 @@
+import type { CachePlan, DeadlinePlan, RateLimitPlan, RoutePlan, UpstreamPlan } from '../plan'
+import { defaultsOf } from '../schema/collections'
+import { rateLimitSettings } from '../schema/route'
+import { cacheSettings } from '../schema/route-cache'
+import { compileAction } from './action'
+import { digest } from './digest'
+import { type Draft, mergePairs } from './draft'
+import { compileRules } from './templates'
+import type { Upstreams } from './upstreams'
+
+const CACHE_DEFAULTS = defaultsOf(cacheSettings)
+const RATE_LIMIT_DEFAULTS = defaultsOf(rateLimitSettings)
+const serverDigests = new WeakMap<UpstreamPlan, string>()
+
+export function compileRoute(draft: Draft, name: string, upstreams: Upstreams): RoutePlan | null {
+  const { options } = draft
+  const chosen = compileAction(draft, name, upstreams)
+  // A `respond` route takes nothing from `defaults` that only proxying could use.
+  const responds = chosen?.upstream === null
+  const rest = {
+    timeoutMs: options.timeout,
+    deadline: responds ? null : compileDeadline(draft),
+    redirects: compileRedirects(draft),
+    retries: options.retries,
+    host: options.host,
+    bufferBytes: options.buffer,
+    requestRules: responds ? null : compileRules(draft, 'request'),
+    responseRules: compileRules(draft, 'response'),
+    hooks: options.hooks ?? null,
+    rateLimit: compileRateLimit(draft),
+  }
+  if (chosen === null) return null
+  const route = { name, ...draft.match, action: chosen.action, ...rest, cache: null }
+  if (chosen.upstream === null || !options.cache) return route
+  const cache = compileCache(draft)
+  const { path, query } = chosen.action
+  const { host, redirects, requestRules, hooks } = route
+  const origin = [path, query, digestServers(chosen.upstream), host, redirects, requestRules, hooks?.version]
+  return { ...route, cache: { fingerprint: digest([name, route.segments, origin, cache.key]), ...cache } }
+}
+
+/** Order and weights are left out: they change who is asked, not what is answered. */
+function digestServers(upstream: UpstreamPlan): string {
+  const known =
+    serverDigests.get(upstream) ?? digest(upstream.servers.map((server) => [server.url, server.authorization]).sort())
+  serverDigests.set(upstream, known)
+  return known
+}
+
+function compileCache({ own, inherited }: Draft): Omit<CachePlan, 'fingerprint'> {
+  const base = inherited.cache || {}
+  const top = own.cache || {}
+  const cache = { ...CACHE_DEFAULTS, ...base, ...top }
+  const key = { ...base.key, ...top.key }
+  const tidy = (names: readonly string[] = []): string[] => [...new Set(names)].sort()
+  return {
+    ttlMs: cache.ttl ?? null,
+    forceTtlMs: cache.force_ttl ?? null,
+    statusTtlMs: Object.fromEntries(mergePairs(base.status_ttl, top.status_ttl)),
+    beta: cache.beta,
+    refreshEveryMs: cache.refresh_every ?? null,
+    staleWhileRevalidateMs: cache.stale_while_revalidate ?? null,
+    staleIfErrorMs: cache.stale_if_error ?? null,
+    compress: cache.compress,
+    honorClient: cache.client_directives === 'honor',
+    key: {
+      query: key.query ? tidy(key.query) : null,
+      ignoreQuery: tidy(key.ignore_query),
+      headers: tidy(key.headers),
+      cookies: tidy(key.cookies),
+      require: tidy(key.require),
+    },
+  }
+}
+
+function compileDeadline({ options, inherited }: Draft): DeadlinePlan | null {
+  if (!options.deadline?.value) return null
+  const { value, at } = options.deadline
+  if ('kind' in value) {
+    if (value.kind === 'instant' && value.atMs <= Date.now()) {
+      at.warn('this deadline has passed', 'every request that goes upstream will get 504')
+    }
+    return value
+  }
+  const base = inherited.deadline?.value
+  const { header, max = null } = { ...(base && !('kind' in base) ? base : {}), ...value }
+  if (header !== undefined) return { kind: 'header', header, maxMs: max }
+  if (!at.refused('header') && !inherited.deadline?.at.refused('header')) {
+    at.error('`header` is missing', 'for a fixed time, write `deadline: 30s`')
+  }
+  return null
+}
+
+function compileRedirects({ own, inherited, at }: Draft): RoutePlan['redirects'] {
+  const { max, hosts = [] } = { ...inherited.redirects, ...own.redirects }
+  if (own.redirects?.hosts?.length && !max) {
+    at.child('redirects').needless('hosts', 'unless `max` is above 0', 'set `max`, or remove it')
+  }
+  return { max: max ?? 0, hosts }
+}
+
+function compileRateLimit({ options, inherited }: Draft): RateLimitPlan | null {
+  if (!options.rate_limit?.value) return null
+  const { value, at } = options.rate_limit
+  const { requests, per, burst, by } = { ...RATE_LIMIT_DEFAULTS, ...(inherited.rate_limit?.value || {}), ...value }
+  if (requests !== undefined) return { requests, perMs: per, burst: burst ?? requests, by }
+  if (!at.refused('requests') && !inherited.rate_limit?.at.refused('requests')) {
+    at.error('`requests` is missing', 'write it like `{ requests: 100, per: 1s }`')
+  }
+  return null
+}

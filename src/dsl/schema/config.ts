@@ -1,0 +1,180 @@
+/** The whole config. Its types, checks, defaults, JSON Schema and reference page all come from `configSchema`. */
+
+import { dirname } from 'node:path'
+import type { Static } from '@sinclair/typebox'
+import type { Place } from '../place'
+import { isDirectory } from '../source/files'
+import { parseAddress, parseCidr } from '../values/address'
+import { certificateNames } from '../values/pem'
+import { Refusal } from '../values/refusal'
+import { parseRedisUrl } from '../values/server'
+import { GiB, KiB, MiB } from '../values/units'
+import { defaultsOf, fill, layer, list, optional, pairs, preset, required, section } from './collections'
+import { convert, either, located, type Output, scalar } from './field'
+import { route, routeDefaults } from './route'
+import {
+  certificateFile,
+  checkKeyPair,
+  choice,
+  duration,
+  flag,
+  flagOf,
+  integer,
+  keyFile,
+  name,
+  parseName,
+  parsePath,
+  size,
+  switchable,
+  within,
+} from './scalars'
+import { client, MAX_SERVERS, serverList, upstreamMap } from './upstream'
+
+const address = located(scalar<ReturnType<typeof parseAddress>, string | number>('address', parseAddress))
+
+const keyPair = section({
+  cert: required(certificateFile, 'The certificate, followed by its chain.'),
+  key: required(keyFile, 'Its private key, not encrypted.'),
+})
+const certificate = convert(keyPair, ({ cert, key }, at) => {
+  checkKeyPair(cert, key, at)
+  return { cert, key, names: certificateNames(cert) }
+})
+
+const listenerOptions = {
+  tls: optional(
+    list(certificate, 'certificates', { max: 1024 }),
+    'Chosen by the name that the client asks for. The first is the default.',
+  ),
+  http2: preset(flag, false, 'Also speak HTTP/2. Without `tls`, clients must know to use it.'),
+  redirect_to_https: preset(flag, false, "Redirect every request to the TLS listener's port, or to 443 if none."),
+}
+const LISTENER_DEFAULTS = defaultsOf(listenerOptions)
+
+const listener = either(
+  convert(address, (value) => ({ address: value, ...LISTENER_DEFAULTS })),
+  section({ address: required(address, 'A port or `host:port`.'), ...listenerOptions }),
+)
+
+const workers = scalar<number | 'auto', number | string>(
+  '`auto` or integer',
+  (text) => {
+    if (text.toLowerCase() === 'auto') return 'auto'
+    if (!/^\d+$/.test(text)) throw new Refusal('is not `auto` or a whole number')
+    return within(Number(text), 1, 64, '1 to 64')
+  },
+  { limit: '1 to 64' },
+)
+
+const limits = section({
+  header_size: preset(size(KiB, MiB), '32KiB', 'Largest request head.'),
+  body_size: preset(size(0, 1024 * GiB), '128MiB', 'Largest request body.'),
+  idle_timeout: preset(duration('1s', '255s'), '60s', "How long a client's connection may stay silent."),
+  drain_timeout: preset(duration('0s'), '30s', 'How long a shutdown waits for requests under way.'),
+})
+
+function outputFile(text: string, at: Place): string {
+  const path = parsePath(text, at)
+  if (isDirectory(path)) throw new Refusal('is a directory', 'name a file in it')
+  if (!isDirectory(dirname(path))) at.warn(`${at.shown} is in a directory that does not exist`, 'create it')
+  return path
+}
+
+const accessLog = scalar<boolean | string, boolean | string>('boolean or file', (text, at) =>
+  text.toLowerCase() === 'stdout' ? true : (flagOf(text) ?? outputFile(text, at)),
+)
+
+const log = section({
+  level: preset(
+    choice(['debug', 'info', 'warn', 'error', 'silent'], { warning: 'warn', off: 'silent' }),
+    'info',
+    'The least that is logged.',
+  ),
+  access: preset(accessLog, false, 'A JSON line for each request: `true` for stdout, or a file.'),
+})
+
+const token = scalar('text', (text, at) => {
+  if (text === '') return null
+  at.reading.secrets.add(text)
+  if (/[^ -~]/.test(text)) throw new Refusal('cannot be sent in a header', 'a token is printable ASCII')
+  return text
+})
+
+const admin = section({
+  listen: preset(address, '127.0.0.1:9901', 'A port alone means all addresses.'),
+  token: optional(token, 'Expected in `Authorization: Bearer`. Required unless the address is loopback.'),
+})
+
+const storeSettings = {
+  memory: preset(size(MiB, 60 * GiB), '256MiB', 'For everything stored: index, keys, headers and bodies.'),
+  max_object: preset(size(1, GiB), '16MiB', 'Larger responses pass through and are not stored.'),
+  eviction: preset(choice(['s3fifo', 'lru'], { s3_fifo: 's3fifo' }), 's3fifo', 'How room is made.'),
+  snapshot: optional(scalar('file', outputFile), 'Where the cache is saved, so that a restart comes back warm.'),
+  snapshot_every: preset(duration(), '5m', 'Time between snapshots. Needs `snapshot`.'),
+  refresh_rate: preset(integer(1, 1_000_000), 100, 'Most refreshes that `refresh_every` starts in a second.'),
+}
+const store = convert(layer(storeSettings), (given, at) => {
+  if (given.snapshot_every !== undefined && given.snapshot === undefined && !at.refused('snapshot')) {
+    at.needless('snapshot_every', 'without `snapshot`', 'name a file, or remove it')
+  }
+  return fill(storeSettings, given, at)
+})
+
+const redisUrl = scalar('URL', (text, at) => parseRedisUrl(text, at.reading.secrets))
+const clusterSettings = {
+  redis: required(redisUrl, '`redis://`, or `rediss://` for TLS.'),
+  name: preset(name, 'weir', 'Nodes with the same name share purges and entries.'),
+  shared_cache: preset(flag, false, 'On a miss, ask Redis before the upstream.'),
+  ca: optional(certificateFile, "The authority that signed Redis's certificate. Needs `rediss://`."),
+  timeout: preset(duration(), '50ms', 'The longest that a miss waits for one answer from Redis.'),
+  lease: preset(duration(), '3s', 'How long a lease on a fetch outlives the node that holds it.'),
+}
+const cluster = convert(layer(clusterSettings), (given, at) => {
+  const filled = fill(clusterSettings, given, at)
+  if (given.ca !== undefined && !/^(?:rediss|valkeys):/.test(filled.redis)) {
+    at.needless('ca', 'without TLS', 'use a `rediss://` URL, or remove it')
+  }
+  for (const key of ['timeout', 'lease'] as const) {
+    // An explicit `shared_cache: false` is a switch that someone means to flip.
+    if (given[key] !== undefined && given.shared_cache === undefined && !at.refused('shared_cache')) {
+      at.needless(key, 'without `shared_cache`', 'add `shared_cache: true`, or remove it')
+    }
+  }
+  return filled
+})
+
+function parseUpstreamName(text: string): string {
+  if (text.includes(':')) throw new Refusal('holds a colon', '`balancer` would take it for a server')
+  return parseName(text)
+}
+
+export const configSchema = section({
+  listen: preset(
+    list(located(listener), 'addresses or maps', { min: 1, max: 64 }),
+    '127.0.0.1:8080',
+    'A port alone means all addresses, and port 0 any free port. IPv6 is written `"[::1]:8080"`.',
+  ),
+  workers: preset(workers, 'auto', 'Threads that serve. `auto` follows CPU affinity and the cgroup quota.'),
+  trusted_proxies: preset(
+    list(scalar('CIDR', parseCidr), 'CIDRs', { max: 4096 }),
+    [],
+    'Peers whose `X-Forwarded-*` headers are believed.',
+  ),
+  limits: preset(limits, {}, 'Bounds on clients.'),
+  log: preset(log, {}, 'What is logged.'),
+  admin: preset(located(switchable(admin)), true, 'The listener for the dashboard, the API and metrics.'),
+  cache: preset(store, {}, 'The store that all routes and workers share. A route opts in with its own `cache`.'),
+  cluster: optional(cluster, 'Shares purges, and entries if asked, between nodes through Redis.'),
+  client: optional(client, 'Connections to all upstreams.'),
+  upstreams: optional(
+    located(pairs(parseUpstreamName, located(either(upstreamMap, serverList)), 'names to upstreams', MAX_SERVERS)),
+    'Groups of servers, for `balancer`. A list of servers alone will do for one.',
+  ),
+  defaults: optional(routeDefaults, 'Any key of a route but `name`, for every route.'),
+  routes: required(list(route, 'routes', { max: 20_000 }), 'What to do with requests.'),
+})
+
+/** A config as it is written. */
+export type Config = Static<typeof configSchema>
+export type RouteConfig = Static<typeof route>
+export type ConfigSettings = Output<typeof configSchema>

@@ -1,0 +1,197 @@
+import { MIN_SECRET_LENGTH, type Place } from '../place'
+import type { DeadlinePlan, Expected, RoutePlan } from '../plan'
+import { parseCidr, parseHost, parseHostPattern, splitPort } from '../values/address'
+import { parseCookieName, parseHeaderName, parseMethod, parseWritableHeaderName } from '../values/header'
+import { parseRoutePath } from '../values/path'
+import { Refusal } from '../values/refusal'
+import { parseServerUrl } from '../values/server'
+import { escapeBraces, parseHeaderTemplate, parseTarget, refuseControls, toByteString } from '../values/template'
+import { MiB, parseInstant } from '../values/units'
+import { layer, list, optional, pairs, preset, section } from './collections'
+import { convert, either, type Field, field, located, type Output, SPEC, scalar } from './field'
+import { routeCache } from './route-cache'
+import { duration, flagOf, integer, name, parseName, parsePath, readFile, selector, size, switchable } from './scalars'
+import { client, serverList, upstreamMap } from './upstream'
+
+/** Notes the value of a credential header, and what follows a scheme such as `Bearer`, as secrets. */
+function noteCredential(text: string, at: Place): void {
+  if (!at.isCredential) return
+  const shortest = at.path.some((key) => /^authorization$/i.test(String(key))) ? 1 : MIN_SECRET_LENGTH
+  for (const secret of [text, text.replace(/^\w+ +/, '')]) {
+    if (secret.length >= shortest) at.reading.secrets.add(secret)
+  }
+}
+
+const headerValue = located(
+  scalar<ReturnType<typeof parseHeaderTemplate>, string | number>(
+    'template',
+    (text, at) => {
+      noteCredential(text, at)
+      return parseHeaderTemplate(text)
+    },
+    { protect: escapeBraces },
+  ),
+)
+const headerLines = pairs(parseWritableHeaderName, list(headerValue, 'templates'), 'names to templates')
+const headerRules = layer({
+  remove: optional(list(scalar('name', parseHeaderName), 'names'), 'Headers to drop. Applied first.'),
+  set: optional(pairs(parseWritableHeaderName, headerValue, 'names to templates'), 'Headers to replace or create.'),
+  add: optional(headerLines, 'Lines to add to those already there. A list adds several.'),
+})
+const rules = layer({ headers: optional(headerRules, 'Header rules.') })
+
+/** An unquoted `true` or `false` asks whether the name is there at all. */
+function expected(encode: (text: string) => string): Field<string | number | boolean | readonly string[], Expected> {
+  const text = scalar('value', (value, at) => {
+    noteCredential(value, at)
+    return encode(value)
+  })
+  const values = list(text, 'values', { min: 1 })
+  const spec = values[SPEC]
+  return field(values, { ...spec, read: (value, at) => (typeof value === 'boolean' ? value : spec.read(value, at)) })
+}
+
+function sentAsHeader(text: string): string {
+  refuseControls(text)
+  return toByteString(text)
+}
+
+const condition = layer({
+  headers: optional(pairs(parseHeaderName, expected(sentAsHeader), 'names to values'), 'Request headers.'),
+  query: optional(pairs(parseName, expected(String), 'names to values'), 'Query parameters, decoded.'),
+  cookies: optional(pairs(parseCookieName, expected(sentAsHeader), 'names to values'), 'Cookies.'),
+  ip: optional(list(scalar('CIDR', parseCidr), 'CIDRs', { min: 1, max: 4096 }), 'The client is in one of these.'),
+})
+
+const forward = scalar('URL', (text, at) => {
+  const { endpoint, rest } = parseServerUrl(text, at.reading)
+  return { endpoint, ...parseTarget(rest.replace(/^\/(?=\?|$)/, '')) }
+})
+
+const rewrite = scalar('template', (text) => {
+  if (!text.startsWith('/')) throw new Refusal('does not start with `/`', 'write it like `/v1/{*}`')
+  return parseTarget(text)
+})
+
+const respond = section({
+  status: preset(integer(200, 599), 200, 'Status code.'),
+  headers: optional(headerLines, 'Response headers. A list gives several lines.'),
+  body: optional(
+    scalar('text', String, { keepSpaces: true, maxLength: MiB, limit: '1,048,576 characters' }),
+    'Sent as written: braces mean nothing here. Not allowed with 204, 205 or 304.',
+  ),
+})
+
+const wait = duration()
+const fixedDeadline = scalar<DeadlinePlan | false, string | false>(
+  'duration, instant, `false`',
+  (text, at) => {
+    if (/^\d{4}-/.test(text)) return { kind: 'instant', atMs: parseInstant(text) }
+    if (text !== '0' && flagOf(text) === false) return false
+    return { kind: 'duration', ms: wait[SPEC].read(at.written, at) }
+  },
+  { limit: wait[SPEC].limit },
+)
+const headerDeadline = layer({
+  header: optional(scalar('name', parseHeaderName), 'Request header that holds an instant. Required.'),
+  max: optional(wait, 'The most time that the header can ask for.'),
+})
+
+const redirectHost = scalar('host', (text) => {
+  const { host, port } = parseHostPattern(text)
+  if (host === '*') throw new Refusal('would follow a redirect to any host', 'name the hosts, or a `*.suffix`')
+  return port === null ? host : `${host}:${port}`
+})
+const redirectCount = integer(0, 20)
+const redirectMap = layer({
+  max: optional(redirectCount, 'How many to follow.'),
+  hosts: optional(list(redirectHost, 'hosts'), "`name`, `name:port` or `*.suffix`, besides the route's own servers."),
+})
+const redirects = either(
+  convert(redirectCount, (max): Output<typeof redirectMap> => ({ max })),
+  redirectMap,
+)
+
+const hostHeader = scalar('`upstream`, `preserve` or a host', (text): RoutePlan['host'] => {
+  const word = text.toLowerCase()
+  if (word === 'upstream' || word === 'preserve') return word
+  const { host, port } = splitPort(text)
+  return { literal: port === null ? parseHost(host) : `${parseHost(host)}:${port}` }
+})
+
+const hooks = scalar<RoutePlan['hooks'], string | false>('file or `false`', (text, at) => {
+  if (flagOf(text) === false) return null
+  const file = parsePath(text, at)
+  return { file, version: Bun.hash(readFile(file, at)).toString(36) }
+})
+
+export const rateLimitSettings = {
+  requests: optional(integer(1, 1_000_000_000), 'Requests allowed in each `per`. Required.'),
+  per: preset(duration(), '1s', 'The period.'),
+  burst: optional(integer(1, 1_000_000_000), 'Requests allowed at once. The default is `requests`.'),
+  by: preset(selector('ip', 'route'), 'ip', 'What is counted separately.'),
+}
+
+/** `GET, POST` in one string is taken for a list. */
+const methods = convert(
+  list(
+    scalar('method', (text) => text.split(/\s*,\s*|\s+/).map(parseMethod)),
+    'methods',
+    { min: 1, max: 64 },
+  ),
+  (groups) => [...new Set(groups.flat().flatMap((method) => (method === 'GET' ? ['GET', 'HEAD'] : method)))],
+)
+
+const domain = located(scalar('host', (text) => parseHostPattern(text).host))
+
+/** A word names an upstream. Text with a colon is one server in place of a list. */
+const balancer = either(name, upstreamMap, serverList)
+const balancerOrUrl = field<(typeof balancer)['static'], Output<typeof balancer>>(balancer, {
+  ...balancer[SPEC],
+  limit: serverList[SPEC].limit,
+  keys: upstreamMap[SPEC].keys,
+  read(value, at) {
+    const word = typeof value === 'string' ? scalar('name', String)[SPEC].read(value, at) : ''
+    return (word.includes(':') ? serverList : balancer)[SPEC].read(value, at)
+  },
+})
+
+/** What `defaults` may hold too. */
+export const routeOptions = {
+  domain: optional(list(domain, 'hosts', { min: 1, max: 4096 }), 'Names or `"*.suffix"` patterns. Absent: any host.'),
+  path: preset(located(scalar('path', parseRoutePath)), '/*', 'Static segments, `:name` parameters and a final `*`.'),
+  methods: optional(methods, 'Absent: any method. GET brings HEAD with it.'),
+  when: optional(condition, 'The route matches only if all of this holds.'),
+  unless: optional(condition, 'The route declines if all of this holds.'),
+  forward: optional(located(forward), 'Send requests to this server. A path in the URL is the target.'),
+  balancer: optional(located(balancerOrUrl), 'Send requests to an upstream: its name, its servers, or its whole map.'),
+  respond: optional(located(respond), 'Answer without an upstream.'),
+  rewrite: optional(located(rewrite), 'The target path, for `balancer` or for a `forward` that has none.'),
+  timeout: preset(wait, '30s', "One attempt's wait for the response head, and then each silence in the body."),
+  deadline: optional(
+    located(either(fixedDeadline, headerDeadline)),
+    'Bound on the whole exchange, with queueing, retries and redirects.',
+  ),
+  redirects: preset(redirects, 0, "How many of the upstream's redirects to follow. At 0 they are relayed."),
+  retries: preset(integer(0, 10), 2, 'Further attempts after a failure that is safe to repeat.'),
+  host: preset(hostHeader, 'upstream', "The `Host` to send: the server's, the client's, or this one."),
+  buffer: preset(size(0, 64 * MiB), '1MiB', 'A body that declares a length up to this is gathered. Others stream.'),
+  client: optional(client, "Laid over the upstream's `client`."),
+  request: optional(rules, 'Changes to the request that goes upstream.'),
+  response: optional(rules, "Changes to every response: hits, misses and Weir's own errors."),
+  hooks: optional(hooks, 'A module that exports any of `skip`, `modifyRequest` and `modifyResponse`.'),
+  rate_limit: optional(located(switchable(layer(rateLimitSettings))), 'Requests over the limit get 429.'),
+  cache: optional(routeCache, "`true` caches as the origin's headers say. Absent or `false`: no caching."),
+}
+
+export const routeDefaults = located(layer(routeOptions))
+export const route = located(
+  layer({
+    name: optional(located(name), 'Label in metrics, logs and purges. The default is made from domain and path.'),
+    ...routeOptions,
+  }),
+)
+
+export type RouteLayer = Output<typeof route>['value']
+export type RulesLayer = Output<typeof rules>
+export type ConditionLayer = Output<typeof condition>

@@ -1,0 +1,108 @@
+import { parseHost } from '../values/address'
+import { Refusal } from '../values/refusal'
+import { type Endpoint, parseServerUrl } from '../values/server'
+import { encodeTarget, refuseControls } from '../values/template'
+import { KiB, MiB } from '../values/units'
+import { defaultsOf, layer, list, optional, preset, required, section } from './collections'
+import { convert, either, located, type Output, scalar } from './field'
+import {
+  certificateFile,
+  checkKeyPair,
+  choice,
+  duration,
+  flag,
+  integer,
+  keyFile,
+  selector,
+  size,
+  switchable,
+} from './scalars'
+
+export const MAX_SERVERS = 4096
+
+const tlsLayer = layer({
+  ca: optional(certificateFile, "Authorities to trust in place of the system's."),
+  cert: optional(certificateFile, 'Client certificate, for servers that ask for one. Needs `key` beside it.'),
+  key: optional(keyFile, 'Private key of `cert`.'),
+  server_name: optional(scalar('host name', parseHost), "Name to send and verify, in place of the server's own."),
+  insecure: optional(flag, "`true` skips checking the server's certificate."),
+})
+const tls = convert(tlsLayer, (given, at) => {
+  const { cert, key } = given
+  const missing = cert === undefined ? 'cert' : 'key'
+  if (cert !== undefined && key !== undefined) checkKeyPair(cert, key, at)
+  else if (cert !== key && !at.refused(missing)) at.error(`\`${missing}\` is missing`, '`cert` and `key` go together')
+  return given
+})
+
+export const clientSettings = {
+  connect_timeout: preset(duration(), '5s', 'Time to connect, with the TLS handshake.'),
+  idle_timeout: preset(duration(), '30s', 'How long an unused connection is kept.'),
+  max_connections: preset(integer(1, 65_535), 1024, 'Connections to one server.'),
+  max_queue: preset(
+    integer(0, 1_000_000),
+    1024,
+    'Requests that may wait for a connection to one server, in each worker. Those past it get 503.',
+  ),
+  read_buffer: preset(size(KiB, 16 * MiB), '64KiB', 'Response bytes held for a slow client before reading pauses.'),
+  write_buffer: preset(size(KiB, 16 * MiB), '64KiB', 'Request bytes held for a slow server before reading pauses.'),
+  tls: optional(tls, 'Settings for `https://` servers.'),
+}
+
+export const client = located(layer(clientSettings))
+
+const serverUrl = scalar('URL', (text, at): Endpoint => {
+  const { endpoint, rest } = parseServerUrl(text, at.reading)
+  if (rest !== '' && rest !== '/') throw new Refusal('has a path', "a server has none; put it in the route's `rewrite`")
+  return endpoint
+})
+
+const serverOptions = {
+  weight: preset(integer(1, 1000), 1, "Share of the traffic, relative to the other servers' weights."),
+  backup: preset(flag, false, 'Used only while no other server is available.'),
+}
+export const SERVER_DEFAULTS = defaultsOf(serverOptions)
+
+const server = either(
+  convert(serverUrl, (url) => ({ url, ...SERVER_DEFAULTS })),
+  section({ url: required(serverUrl, 'Where the server is. Credentials are sent as Basic.'), ...serverOptions }),
+)
+const servers = list(server, 'servers', { min: 1, max: 256 })
+
+const healthPath = scalar('path', (text) => {
+  refuseControls(text)
+  if (!text.startsWith('/')) throw new Refusal('does not start with `/`', 'write it like `/healthz`')
+  return encodeTarget(text)
+})
+
+const health = section({
+  path: preset(healthPath, '/healthz', 'What to ask each server for.'),
+  interval: preset(duration('10ms'), '5s', 'Time between checks.'),
+  timeout: preset(duration(), '2s', 'Time allowed for one check.'),
+  rise: preset(integer(1, 100), 2, 'Good checks in a row that bring a server back.'),
+  fall: preset(integer(1, 100), 2, 'Failed checks in a row that take a server out.'),
+})
+
+const eject = section({
+  after: preset(integer(1, 1_000_000), 3, 'Failed requests in a row that take a server out.'),
+  for: preset(duration(), '10s', 'How long it stays out.'),
+})
+
+const upstreamOptions = {
+  policy: preset(
+    choice(['round_robin', 'least_conn', 'fastest', 'random', 'hash', 'first']),
+    'round_robin',
+    'How a server is chosen.',
+  ),
+  hash_on: preset(selector('url', 'ip'), 'url', 'What `policy: hash` hashes.'),
+  health: optional(switchable(health), 'Active checks. Without this key there are none.'),
+  eject: preset(switchable(eject), true, 'Passive checks, on real requests.'),
+  client: optional(client, 'Laid over the top-level `client`.'),
+}
+export const UPSTREAM_DEFAULTS = defaultsOf(upstreamOptions)
+
+export const upstreamMap = section({ servers: required(servers, 'URLs, or maps with a `url`.'), ...upstreamOptions })
+export const serverList = convert(servers, (items): UpstreamSettings => ({ servers: items, ...UPSTREAM_DEFAULTS }))
+
+export type UpstreamSettings = Output<typeof upstreamMap>
+export type ClientLayer = Output<typeof client>
