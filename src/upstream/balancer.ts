@@ -102,7 +102,7 @@ export class Balancer {
       case 'random':
         return weightedRandom(among)
       case 'least_conn':
-        return lowest(among, (server) => server.state.active / server.plan.weight, turns.nextTurn())
+        return lowest(among, ({ state, plan }) => (state.active + state.websockets) / plan.weight, turns.nextTurn())
       case 'fastest': {
         const one = weightedRandom(among)
         const other = weightedRandom(among.filter((server) => server !== one))

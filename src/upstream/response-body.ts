@@ -1,4 +1,5 @@
 import { Failure } from '../http/failure.ts'
+import type { PooledReader } from '../pool/pooled-reader.ts'
 
 /** The attempt that feeds a body. */
 export interface BodySource {
@@ -16,6 +17,8 @@ export class ResponseBody {
   /** All of it has arrived. */
   done = false
   failure: Failure | null = null
+  /** All of it, after `gather`. Whoever takes it frees it; `cancel` does too. */
+  pooled: PooledReader | null = null
   /** Told of a failure at once, even if the reader is not asking for more. */
   onFailure: ((failure: Failure) => void) | null = null
   private queuedBytes = 0
@@ -44,13 +47,29 @@ export class ResponseBody {
     return chunks
   }
 
-  /** Puts bytes back, ahead of those not yet read. */
-  unread(chunks: readonly Uint8Array[]): void {
-    this.chunks = [...chunks, ...this.chunks]
+  /** Reads all of it into `pooled`. If the pool is at its cap, the body is left to be read as a stream. */
+  async gather(reader: PooledReader): Promise<void> {
+    try {
+      for (let chunks = await this.read(); chunks !== null; chunks = await this.read()) {
+        const refused = chunks.findIndex((chunk) => !reader.append(chunk))
+        if (refused < 0) continue
+        this.chunks = [Buffer.concat(reader.parts()), ...chunks.slice(refused), ...this.chunks]
+        return
+      }
+      this.pooled = reader
+    } finally {
+      if (this.pooled === null) reader.free()
+    }
+  }
+
+  /** The whole body, once `done`. */
+  parts(): Uint8Array[] {
+    return this.pooled?.parts() ?? this.chunks
   }
 
   /** Closes the connection, unless all of the body has arrived. */
   cancel(): void {
+    this.pooled?.free()
     if (!this.done && this.failure === null) this.source.abort(new Failure('client-left'))
   }
 

@@ -13,6 +13,8 @@ export interface Destination {
   readonly balancer: Balancer
   readonly settings: ClientPlan
   readonly retries: number
+  /** A body of a declared length up to this is gathered, so a failure half way can still be retried. */
+  readonly bufferBytes: number
 }
 
 /** RFC 9110 section 9.2.2, with the safe methods of WebDAV and QUERY. */
@@ -87,7 +89,10 @@ export async function send(
       const pool = client.pool(server, to.settings)
       const response: UpstreamResponse = await new Attempt(client, server, pool, request, call, fresh, startedAt)
         .response
-      noteSuccess(to, server, performance.now() - startedAt)
+      const { body, length } = response
+      const headMs = performance.now() - startedAt
+      if (!body.done && length !== null && length <= to.bufferBytes) await body.gather(client.reader())
+      noteSuccess(to, server, headMs)
       return response
     } catch (error) {
       const failure = asFailure(error)

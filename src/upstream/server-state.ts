@@ -13,7 +13,8 @@ const TRIAL_AT = 4
 const LATENCY_MICROS = 5
 const LATENCY_AT = 6
 const ACTIVE = 7
-const TURN = 8
+const WEBSOCKETS = 8
+const TURN = 9
 /** A cache line for each server. */
 const WORDS = 16
 const MAX_THREADS = 128
@@ -21,21 +22,21 @@ const MAX_THREADS = 128
 const LATENCY_HALF_LIFE_MS = 5000
 
 export function createServerMemory(): SharedArrayBuffer {
-  return new SharedArrayBuffer(SERVER_SLOTS * (WORDS + MAX_THREADS) * 4)
+  return new SharedArrayBuffer(SERVER_SLOTS * (WORDS + 2 * MAX_THREADS) * 4)
 }
 
-/** Each thread also counts its own share of `ACTIVE`, so that a dead thread's can be taken off. */
+/** Each thread also counts its own share of `ACTIVE` and `WEBSOCKETS`, so that a dead thread's can be taken off. */
 function shareIndex(thread: number, slot: number): number {
-  return SERVER_SLOTS * (WORDS + thread) + slot
+  return SERVER_SLOTS * (WORDS + 2 * thread) + 2 * slot
 }
 
 export function releaseServersOf(memory: SharedArrayBuffer, thread: number): void {
   const words = new Int32Array(memory)
   for (let slot = 0; slot < SERVER_SLOTS; slot++) {
-    const share = words[shareIndex(thread, slot)]
-    if (share === 0) continue
-    Atomics.sub(words, slot * WORDS + ACTIVE, share)
-    words[shareIndex(thread, slot)] = 0
+    for (const [offset, word] of [ACTIVE, WEBSOCKETS].entries()) {
+      const share = shareIndex(thread, slot) + offset
+      if (words[share] !== 0) Atomics.sub(words, slot * WORDS + word, Atomics.exchange(words, share, 0))
+    }
   }
 }
 
@@ -74,6 +75,16 @@ export class ServerState {
   /** Requests under way, over all workers. */
   get active(): number {
     return this.words[this.at + ACTIVE]
+  }
+
+  /** These are load too, but take none of `max_connections`. */
+  get websockets(): number {
+    return this.words[this.at + WEBSOCKETS]
+  }
+
+  countWebSocket(change: 1 | -1): void {
+    this.words[this.share + 1] += change
+    Atomics.add(this.words, this.at + WEBSOCKETS, change)
   }
 
   latencyMs(now: number): number {

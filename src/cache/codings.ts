@@ -1,0 +1,60 @@
+/** Compression of stored bodies. Small ones are done at once; larger ones go to the runtime's thread pool. */
+import { promisify } from 'node:util'
+import * as zlib from 'node:zlib'
+import { CODING_NAMES, type Coding, codingOf, IDENTITY } from '../http/accept-encoding.ts'
+import { getHeader, type HeaderList, tokens, withHeader } from '../http/headers.ts'
+import type { Head } from './head.ts'
+
+export const MIN_COMPRESSED_BYTES = 1025
+const MAX_AT_ONCE_BYTES = 8 * 1024
+const BROTLI_OPTIONS = { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 5 } }
+const COMPRESSIBLE =
+  /^(text\/|image\/(svg\+xml|x-icon|vnd\.microsoft\.icon|bmp)|font\/(ttf|otf)|application\/([^;]*\+)?(json|xml|javascript|x-javascript|wasm|x-ndjson|yaml|toml)\s*(;|$))/i
+/** These vouch for the exact bytes. */
+const SEALS = ['content-md5', 'content-digest', 'repr-digest', 'digest', 'signature']
+
+interface Codec {
+  packNow(bytes: Uint8Array): Buffer
+  pack(bytes: Uint8Array): Promise<Buffer>
+  unpack(bytes: Uint8Array, options: { maxOutputLength: number }): Promise<Buffer>
+}
+
+const brotliCompress = promisify(zlib.brotliCompress)
+const CODECS: Record<Exclude<Coding, typeof IDENTITY>, Codec> = {
+  1: { packNow: zlib.gzipSync, pack: promisify(zlib.gzip), unpack: promisify(zlib.gunzip) },
+  2: { packNow: Bun.zstdCompressSync, pack: Bun.zstdCompress, unpack: promisify(zlib.zstdDecompress) },
+  3: {
+    packNow: (bytes) => zlib.brotliCompressSync(bytes, BROTLI_OPTIONS),
+    pack: (bytes) => brotliCompress(bytes, BROTLI_OPTIONS),
+    unpack: promisify(zlib.brotliDecompress),
+  },
+}
+
+/** Rejects if the input is damaged, or would unpack to more than `maxBytes`. */
+export async function recode(bytes: Uint8Array, from: Coding, to: Coding, maxBytes: number): Promise<Uint8Array> {
+  const plain = from === IDENTITY ? bytes : await CODECS[from].unpack(bytes, { maxOutputLength: maxBytes })
+  if (to === IDENTITY) return plain
+  return plain.length <= MAX_AT_ONCE_BYTES ? CODECS[to].packNow(plain) : CODECS[to].pack(plain)
+}
+
+/** The coding that a response came in, if Weir may send it in another; otherwise null. */
+export function negotiableCoding(headers: HeaderList, bodyBytes: number): Coding | null {
+  const coding = codingOf(getHeader(headers, 'content-encoding'))
+  if (coding === IDENTITY && bodyBytes < MIN_COMPRESSED_BYTES) return null
+  const isText = COMPRESSIBLE.test(getHeader(headers, 'content-type') ?? '')
+  return isText && bodyBytes > 0 && !headers.some((line) => SEALS.includes(line[0])) ? coding : null
+}
+
+/** An entry's headers for one coding. Bytes that the origin never sent have only a weak tag (RFC 9110 section 8.8.1). */
+export function headersFor(head: Head, coding: Coding): HeaderList {
+  if (head.codings === null) return head.headers.slice()
+  const vary = getHeader(head.headers, 'vary')
+  let headers = head.headers.slice()
+  if (!tokens(vary).includes('accept-encoding'))
+    headers = withHeader(headers, 'vary', vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding')
+  if (coding !== IDENTITY) headers.push(['content-encoding', CODING_NAMES[coding]])
+  const tag = getHeader(headers, 'etag')
+  return coding === head.codings.origin || tag === null || tag.startsWith('W/')
+    ? headers
+    : withHeader(headers, 'etag', `W/${tag}`)
+}

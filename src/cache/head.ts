@@ -1,0 +1,55 @@
+/**
+ * What an entry holds besides its key and body, and its stored form.
+ *
+ * Snapshots and Redis hold this form, so it is a promise: a first line of numbers that starts with the format's
+ * version, then one line for each header name and each value. No value can hold a line feed.
+ */
+import type { Coding } from '../http/accept-encoding.ts'
+import type { HeaderList } from '../http/headers.ts'
+import type { Terms } from './policy.ts'
+
+export interface Head extends Terms {
+  readonly status: number
+  /** As the origin sent them, less `Content-Encoding` where Weir picks the coding. */
+  readonly headers: HeaderList
+  /** Null if the body goes out as it came. Otherwise, its coding in the store and its coding from the origin. */
+  readonly codings: { readonly stored: Coding; readonly origin: Coding } | null
+  /** The request headers of the key and of `Vary`, with which the entry refreshes itself. */
+  readonly request: HeaderList
+}
+
+const VERSION = '1'
+
+export function encodeHead(head: Head): string {
+  const { codings } = head
+  const flags = Number(head.mustRevalidate) + 2 * Number(head.isPublic)
+  let text = `${VERSION} ${head.status} ${flags} ${head.staleWhileRevalidateMs} ${head.staleIfErrorMs} ${head.request.length}`
+  if (codings !== null) text += ` ${codings.stored} ${codings.origin}`
+  for (const line of head.request) text += `\n${line[0]}\n${line[1]}`
+  for (const line of head.headers) text += `\n${line[0]}\n${line[1]}`
+  return text
+}
+
+export function isReadableHead(text: string): boolean {
+  return text.startsWith(`${VERSION} `)
+}
+
+export function decodeHead(text: string): Head {
+  const lines = text.split('\n')
+  const fields = lines[0].split(' ')
+  const flags = Number(fields[2])
+  const requestEnd = 1 + 2 * Number(fields[5])
+  const request: HeaderList = []
+  const headers: HeaderList = []
+  for (let at = 1; at < lines.length; at += 2) (at < requestEnd ? request : headers).push([lines[at], lines[at + 1]])
+  return {
+    status: Number(fields[1]),
+    headers,
+    codings: fields.length > 6 ? { stored: Number(fields[6]) as Coding, origin: Number(fields[7]) as Coding } : null,
+    request,
+    staleWhileRevalidateMs: Number(fields[3]),
+    staleIfErrorMs: Number(fields[4]),
+    mustRevalidate: (flags & 1) !== 0,
+    isPublic: (flags & 2) !== 0,
+  }
+}

@@ -1,0 +1,25 @@
+import type { Reason } from '../metrics/definitions.ts'
+
+/** For each reason not to store a response: what it means, and what would change it. */
+export const EXPLANATIONS: Readonly<Record<Reason, readonly [why: string, fix: string]>> = {
+  'no-store': ['The origin said no-store.', "No setting overrides that: change the origin's Cache-Control."],
+  private: ['The origin said private.', "No setting overrides that: change the origin's Cache-Control."],
+  'set-cookie': [
+    'The response sets a cookie.',
+    'If no client needs the cookie, give the route `response: { headers: { remove: [set-cookie] } }`.',
+  ],
+  authorization: [
+    'The request had Authorization, and the origin did not allow sharing.',
+    'Have the origin send `public` or `s-maxage`.',
+  ],
+  'vary-star': ['The origin said `Vary: *`.', 'Have the origin name the headers that the response depends on.'],
+  status: ['This status is not cached without a stated lifetime.', 'Give it one under `cache.status_ttl`.'],
+  'no-lifetime': ['The origin stated no lifetime.', "Set the route's `cache.ttl`, or have the origin send max-age."],
+  expired: ['The response was stale on arrival, and has no validator.', "Set the route's `cache.force_ttl`."],
+  'event-stream': ['The response is an event stream.', 'Event streams are never cached.'],
+  'client-no-store': ['The client said no-store.', "Set the route's `cache.client_directives` to `ignore`."],
+  'too-large': ['The response is too large.', 'Raise `cache.max_object`; `cache.memory` must be four times the body.'],
+  'no-room': ['There was no memory for the response at that moment.', 'Raise `cache.memory`.'],
+  purged: ['A purge landed while the response was being fetched.', 'Nothing: the next request stores it.'],
+  error: ['The fetch failed.', 'See the log for the cause.'],
+}

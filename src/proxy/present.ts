@@ -1,0 +1,83 @@
+/** Turns a whole body and its headers into the answer that one request asks for: 200, 206, 304 or 416. */
+import { byteLength } from '../cache/cache.ts'
+import type { Head } from '../cache/head.ts'
+import { type Coding, chooseCoding, IDENTITY } from '../http/accept-encoding.ts'
+import { isNotModified, notModifiedHeaders, rangeStillHolds } from '../http/conditional.ts'
+import { type HeaderList, withHeader } from '../http/headers.ts'
+import { parseRange } from '../http/range.ts'
+import type { Answer } from './deliver.ts'
+import type { Exchange } from './exchange.ts'
+
+/** A body that is read only if it is sent. */
+export interface Content {
+  readonly length: number
+  /** Bytes that the answer may keep. */
+  slice(start: number, end: number): readonly Uint8Array[] | Blob
+}
+
+/** Copies, because the parts belong to the store or the pool. */
+export function copyOf(parts: readonly Uint8Array[], start: number, end: number): Uint8Array[] {
+  const copy = Buffer.allocUnsafe(end - start)
+  let offset = 0
+  for (const part of parts) {
+    if (offset < end && offset + part.length > start) {
+      copy.set(part.subarray(Math.max(0, start - offset), end - offset), Math.max(0, offset - start))
+    }
+    offset += part.length
+  }
+  return [copy]
+}
+
+export function contentOf(parts: readonly Uint8Array[]): Content {
+  return { length: byteLength(parts), slice: (start, end) => copyOf(parts, start, end) }
+}
+
+/** A range is of the plain bytes, and a response hook reads plain bytes. */
+export function codingFor(exchange: Exchange, head: Head): Coding {
+  const { headers } = exchange.request
+  if (head.codings === null || headers.has('range') || exchange.route?.hooks.modifyResponse !== undefined)
+    return IDENTITY
+  return chooseCoding(headers.get('accept-encoding'), head.codings.stored)
+}
+
+/** Whether the request wants anything but the whole body. */
+export function isQualified(request: Headers): boolean {
+  return request.has('if-none-match') || request.has('if-modified-since') || request.has('range')
+}
+
+export function notModified(exchange: Exchange, status: number, headers: HeaderList, now: number): Answer | null {
+  return isNotModified(exchange.request.headers, status, headers, now)
+    ? { status: 304, headers: notModifiedHeaders(headers), body: null }
+    : null
+}
+
+export function present(
+  exchange: Exchange,
+  status: number,
+  headers: HeaderList,
+  content: Content,
+  now: number,
+): Answer {
+  const request = exchange.request.headers
+  const { length } = content
+  const unchanged = notModified(exchange, status, headers, now)
+  if (unchanged !== null) return unchanged
+  if (exchange.method === 'HEAD') {
+    return {
+      status,
+      headers: status === 204 ? headers : withHeader(headers, 'content-length', String(length)),
+      body: null,
+    }
+  }
+  const asked = status === 200 ? request.get('range') : null
+  const range =
+    asked !== null && rangeStillHolds(request.get('if-range'), headers, now) ? parseRange(asked, length) : null
+  if (range === null) return { status, headers, body: content.slice(0, length) }
+  if (range === 'unsatisfiable') return { status: 416, headers: [['content-range', `bytes */${length}`]], body: null }
+  const contentRange = `bytes ${range.start}-${range.end - 1}/${length}`
+  return {
+    status: 206,
+    headers: withHeader(headers, 'content-range', contentRange),
+    body: content.slice(range.start, range.end),
+  }
+}

@@ -1,0 +1,168 @@
+import type { Clock } from '../cache/cache.ts'
+import { Claims, createClaimMemory } from '../cache/claims.ts'
+import { createStoreMemory, Store } from '../cache/store/store.ts'
+import { mask } from '../dsl/mask.ts'
+import type { Plan, UpstreamPlan } from '../dsl/plan.ts'
+import { messageOf } from '../http/failure.ts'
+import { Counters, createCounterBlock, ROUTE_SLOTS, SERVER_SLOTS } from '../metrics/counters.ts'
+import { LOG_DROPS } from '../metrics/definitions.ts'
+import { Log } from '../metrics/log.ts'
+import type { Deployment, Shared } from '../proxy/engine.ts'
+import { createLimiterMemory } from '../proxy/rate-limiter.ts'
+import type { Balancer } from '../upstream/balancer.ts'
+import { limitName, UpstreamClient } from '../upstream/client.ts'
+import { HealthChecks } from '../upstream/health.ts'
+import { createServerMemory, releaseServersOf, ServerState } from '../upstream/server-state.ts'
+import { Demos } from './demo.ts'
+import { Keeper } from './keeper.ts'
+import { LineWriter } from './line-writer.ts'
+import { Slots } from './slots.ts'
+import type { SupervisorService } from './worker-service.ts'
+
+const SUPERVISOR = 0
+const SWEEP_MS = 5000
+
+/** What exists once however many threads serve: shared memory, health checks, logs, demo origins and the keeper. */
+export class Core {
+  shared: Shared
+  store: Store
+  deployment!: Deployment
+  /** One for each upstream of the plan, for reading and setting its servers' state. */
+  balancers: readonly Balancer[] = []
+  readonly claims: Claims
+  readonly keeper: Keeper
+  readonly log: Log
+  /** This thread's own. */
+  readonly counters: Counters
+  /** Every thread's, for `Counters.sum`. */
+  readonly allCounters: Counters[] = []
+  readonly service: SupervisorService
+  private readonly blocks: SharedArrayBuffer[] = []
+  private readonly client: UpstreamClient
+  private readonly health: HealthChecks
+  private readonly demos = new Demos()
+  private readonly routeSlots: Slots
+  private readonly serverSlots: Slots
+  private readonly stderr = new LineWriter(2, (lines) => this.counters.add(LOG_DROPS, 0, 0, lines))
+  private access: LineWriter | null = null
+  private readonly sweeps: Timer
+
+  constructor(
+    plan: Plan,
+    readonly clock: Clock = Date.now,
+    writeLog?: (line: string) => void,
+  ) {
+    this.shared = {
+      id: crypto.randomUUID().slice(0, 8),
+      store: createStoreMemory(plan.cache),
+      cacheBytes: plan.cache.memoryBytes,
+      claims: createClaimMemory(),
+      servers: createServerMemory(),
+      limiter: createLimiterMemory(),
+    }
+    this.store = new Store(this.shared.store, SUPERVISOR)
+    this.claims = new Claims(this.shared.claims, SUPERVISOR)
+    this.counterBlock(SUPERVISOR)
+    this.counters = this.allCounters[SUPERVISOR]
+    this.service = {
+      writeLog: writeLog ?? ((line) => this.stderr.write(line)),
+      writeAccess: (lines) => this.access?.write(lines),
+      invalidated: (purge) => this.keeper.invalidated(purge),
+    }
+    this.log = new Log(this.service.writeLog)
+    this.client = new UpstreamClient(this.shared.servers, SUPERVISOR, this.counters, this.log)
+    this.health = new HealthChecks(this.client)
+    this.keeper = new Keeper(() => this.store, this.log, this.counters, clock)
+    this.routeSlots = new Slots('routes', ROUTE_SLOTS, (slot) => this.clearCounters('route', slot))
+    this.serverSlots = new Slots('servers', SERVER_SLOTS, (slot) => {
+      this.clearCounters('server', slot)
+      new ServerState(this.shared.servers, slot, SUPERVISOR).clear()
+    })
+    this.sweeps = setInterval(() => this.client.sweep(performance.now()), SWEEP_MS).unref()
+  }
+
+  /** A worker's replacement goes on counting where it left off. */
+  counterBlock(thread: number): SharedArrayBuffer {
+    while (this.blocks.length <= thread) {
+      const block = createCounterBlock()
+      this.blocks.push(block)
+      this.allCounters.push(new Counters(block))
+    }
+    return this.blocks[thread]
+  }
+
+  /** Gives a plan its places in shared memory. What is being served does not change. */
+  place(plan: Plan): Deployment {
+    const groups = new Map<string, UpstreamPlan>(plan.upstreams.map((upstream) => [upstream.name, upstream]))
+    for (const { action } of plan.routes) {
+      const upstream = action.kind === 'proxy' && groups.get(action.upstream)
+      if (upstream) groups.set(limitName(upstream, action.client.maxConnections), upstream)
+    }
+    // A URL that is listed twice is two servers.
+    const names = [...groups].flatMap(([name, { servers }]) =>
+      servers.map(
+        ({ url }, index) => `${name} ${url} ${servers.slice(0, index).filter((other) => other.url === url).length}`,
+      ),
+    )
+    const slots = this.serverSlots.assign(names)
+    const origins = plan.upstreams.flatMap((upstream) => upstream.servers.map((server) => server.origin))
+    return {
+      plan,
+      routeSlots: this.routeSlots.assign(plan.routes.map((route) => route.name)),
+      serverSlots: new Map([...groups].map(([name, { servers }]) => [name, slots.splice(0, servers.length)])),
+      demoPorts: new Map(
+        origins.flatMap((origin) => (origin.kind === 'demo' ? [[origin.name, this.demos.port(origin.name)]] : [])),
+      ),
+    }
+  }
+
+  /** Opened anew for each plan, so a reload also follows a log rotation. Throws if the file cannot be opened. */
+  openAccessLog({ log }: Plan): LineWriter | null {
+    if (log.access === false) return null
+    try {
+      return new LineWriter(log.access === true ? 1 : log.access, (lines) => this.counters.add(LOG_DROPS, 0, 0, lines))
+    } catch (error) {
+      throw new Error(`cannot open the access log: ${messageOf(error)}`)
+    }
+  }
+
+  activate(deployment: Deployment, access: LineWriter | null): void {
+    const { plan } = deployment
+    this.deployment = deployment
+    this.log.level = plan.log.level
+    this.log.mask = (text) => mask(text, plan.secrets)
+    void this.access?.close()
+    this.access = access
+    this.balancers = plan.upstreams.map((upstream) =>
+      this.client.balancer(upstream, deployment, upstream.client.maxConnections),
+    )
+    this.health.update(this.balancers)
+    this.keeper.update(plan)
+  }
+
+  /** Releases what a dead thread held. Returns false if it left the store half changed, which then starts afresh. */
+  recover(thread: number): boolean {
+    const isIntact = this.store.recover(thread)
+    if (!isIntact) {
+      this.store.abandon()
+      this.shared = { ...this.shared, store: createStoreMemory(this.deployment.plan.cache) }
+      this.store = new Store(this.shared.store, SUPERVISOR)
+    }
+    this.claims.releaseAll(thread)
+    releaseServersOf(this.shared.servers, thread)
+    this.allCounters[thread].clearGauges()
+    return isIntact
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.sweeps)
+    this.health.update([])
+    this.client.close()
+    await Promise.all([this.keeper.close(), this.demos.close(), this.access?.close()])
+    await this.stderr.close()
+  }
+
+  private clearCounters(scope: 'route' | 'server', slot: number): void {
+    for (const counters of this.allCounters) counters.clear(scope, slot)
+  }
+}

@@ -1,0 +1,135 @@
+import type { Clock } from '../cache/cache.ts'
+import type { Compiled } from '../dsl/load.ts'
+import type { Plan } from '../dsl/plan.ts'
+import { formatProblems, type Problem } from '../dsl/problem.ts'
+import { messageOf } from '../http/failure.ts'
+import { RELOADS } from '../metrics/definitions.ts'
+import { Core } from './core.ts'
+import { usableCores } from './cores.ts'
+import { claimPort } from './ports.ts'
+import { keepFixed } from './restart-settings.ts'
+import { Workers } from './workers.ts'
+
+export interface SupervisorOptions {
+  /** Reads the config again, for a reload. */
+  readonly read: () => Compiled
+  /** The config file, if there is one. */
+  readonly file?: string
+  /** The cache's clock. Threads cannot share a function, so with one the workers run on the calling thread. */
+  readonly clock?: Clock
+  readonly writeLog?: (line: string) => void
+}
+
+export type Reloaded =
+  | { readonly ok: true; readonly warnings: readonly Problem[]; readonly restartRequired: readonly string[] }
+  | { readonly ok: false; readonly errors: readonly Problem[] }
+
+/** A running Weir, less its admin listener: starts the workers, reloads them, and drains them. */
+export class Supervisor {
+  readonly core: Core
+  readonly workers: Workers
+  readonly startedAt: number = Date.now()
+  private reloads: Promise<unknown> = Promise.resolve()
+  private stopping: Promise<void> | null = null
+
+  private constructor(
+    private readonly started: Plan,
+    readonly options: SupervisorOptions,
+  ) {
+    this.core = new Core(started, options.clock, options.writeLog)
+    const count = started.workers === 'auto' ? usableCores() : started.workers
+    this.workers = new Workers(this.core, count, options.clock !== undefined)
+  }
+
+  /** Resolves when every worker accepts. Rejects, with a message for the user, having left nothing running. */
+  static async start(plan: Plan, options: SupervisorOptions): Promise<Supervisor> {
+    const claim = (listeners: Plan['listeners']): Plan['listeners'] =>
+      listeners.map((one) => ({ ...one, port: claimPort(one.host, one.port) }))
+    // Before the snapshot is touched, which a Weir that has the port may own.
+    const listeners = claim(plan.listeners)
+    const supervisor = new Supervisor(plan, options)
+    const { core, workers } = supervisor
+    try {
+      core.activate(core.place({ ...plan, listeners }), core.openAccessLog(plan))
+      await core.keeper.open()
+      // A large snapshot takes long enough for someone else to have taken the port.
+      claim(listeners)
+      await workers.start(core.deployment)
+    } catch (error) {
+      await supervisor.stop(0)
+      throw new Error(core.log.mask(messageOf(error)))
+    }
+    return supervisor
+  }
+
+  /** The plan in force, with the ports that were really taken. */
+  get plan(): Plan {
+    return this.core.deployment.plan
+  }
+
+  get isReady(): boolean {
+    return this.stopping === null && this.workers.serving === this.workers.count
+  }
+
+  /** Resolves when all workers have switched; or with the errors, while the old plan goes on serving. */
+  reload(): Promise<Reloaded> {
+    const reloaded = this.reloads.then(async () => {
+      const { log, counters } = this.core
+      const result = await this.switchPlan()
+      counters.add(RELOADS, result.ok ? 0 : 1)
+      if (!result.ok)
+        log.error('reload failed; the old config is still serving', { error: formatProblems(result.errors) })
+      else {
+        log.info('config reloaded', { routes: this.plan.routes.length })
+        if (result.warnings.length > 0)
+          log.warn('the config has warnings', { warnings: formatProblems(result.warnings) })
+        if (result.restartRequired.length > 0)
+          log.warn('these changes need a restart', { settings: result.restartRequired.join(', ') })
+      }
+      return result
+    })
+    this.reloads = reloaded
+    return reloaded
+  }
+
+  /** Drains the workers, then writes the snapshot. */
+  stop(limitMs: number = this.plan.limits.drainTimeoutMs): Promise<void> {
+    this.stopping ??= this.workers.stop(limitMs).then(() => this.core.close())
+    return this.stopping
+  }
+
+  private async switchPlan(): Promise<Reloaded> {
+    const { core } = this
+    try {
+      const compiled = this.options.read()
+      if (!compiled.ok) return { ok: false, errors: compiled.errors }
+      const { plan, restartRequired } = keepFixed(this.started, this.plan, compiled.plan)
+      const deployment = core.place(plan)
+      const access = core.openAccessLog(plan)
+      await this.workers
+        .deploy(deployment, () => core.activate(deployment, access))
+        .catch((error: unknown) => {
+          void access?.close()
+          throw error
+        })
+      return { ok: true, warnings: compiled.warnings, restartRequired }
+    } catch (error) {
+      return { ok: false, errors: [runtimeProblem(core.log.mask(messageOf(error)), this.options.file)] }
+    }
+  }
+}
+
+/** For a fault that shows only when a config is put to use, and so has no position. */
+export function runtimeProblem(message: string, file: string | undefined): Problem {
+  return {
+    severity: 'error',
+    file: file ?? null,
+    line: null,
+    column: null,
+    path: '',
+    message,
+    hint: null,
+    source: null,
+    caret: null,
+  }
+}

@@ -1,0 +1,72 @@
+import type { Clock } from '../cache/cache.ts'
+import type { StoreMemory } from '../cache/store/store.ts'
+import type { Purge } from '../cache/store/types.ts'
+import { type Deployment, Engine, type Program, type Shared } from '../proxy/engine.ts'
+import { type Explanation, explain, type Question } from '../proxy/explain.ts'
+import { type Warmed, warm } from '../proxy/warm.ts'
+import { Listeners } from './listeners.ts'
+import type { Remote } from './rpc.ts'
+
+/** What a worker may ask of the supervisor. */
+export interface SupervisorService {
+  writeLog(line: string): void
+  writeAccess(lines: string): void
+  invalidated(purge: Purge): Promise<void>
+}
+
+const ignore = (): void => {}
+
+/** What the supervisor may ask of a worker. */
+export class WorkerService {
+  engine!: Engine
+  private listeners!: Listeners
+  private next: Program | null = null
+
+  constructor(
+    private readonly supervisor: () => SupervisorService | Remote<SupervisorService>,
+    private readonly clock: Clock = Date.now,
+  ) {}
+
+  open(shared: Shared, thread: number, counters: SharedArrayBuffer): void {
+    const supervisor = this.supervisor()
+    const host = {
+      writeLog: (line: string) => void Promise.resolve(supervisor.writeLog(line)).catch(ignore),
+      writeAccess: (lines: string) => void Promise.resolve(supervisor.writeAccess(lines)).catch(ignore),
+      invalidated: (purge: Purge) => supervisor.invalidated(purge),
+    }
+    this.engine = new Engine(shared, thread, counters, host, this.clock)
+    this.listeners = new Listeners(this.engine)
+  }
+
+  /** The first half of a reload, and the half that can fail. */
+  async prepare(deployment: Deployment): Promise<void> {
+    this.next = await this.engine.compile(deployment)
+  }
+
+  commit(): void {
+    if (this.next === null) throw new Error('no plan has been prepared')
+    this.engine.activate(this.next)
+    this.listeners.apply(this.next.context.plan)
+    this.next = null
+  }
+
+  replaceStore(memory: StoreMemory): void {
+    this.engine.replaceStore(memory)
+  }
+
+  explain(question: Question): Promise<Explanation> {
+    return explain(this.engine.program, question)
+  }
+
+  warm(url: string): Promise<Warmed> {
+    return warm(this.engine, url)
+  }
+
+  /** Answers only if the event loop turns. */
+  ping(): void {}
+
+  async stop(limitMs: number): Promise<void> {
+    await this.listeners?.drain(limitMs)
+    this.engine?.close()
+  }
+}

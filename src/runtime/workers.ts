@@ -1,0 +1,153 @@
+import { messageOf } from '../http/failure.ts'
+import { WORKER_RESTARTS } from '../metrics/definitions.ts'
+import type { Deployment } from '../proxy/engine.ts'
+import type { Core } from './core.ts'
+import { link, type Remote } from './rpc.ts'
+import { WorkerService } from './worker-service.ts'
+import { WORKER_URL } from './worker-url.ts'
+
+type Service = Omit<WorkerService, 'engine'>
+
+interface Member {
+  readonly service: Service | Remote<Service>
+  /** Resolves once the thread has gone. */
+  end(): Promise<void>
+  isServing: boolean
+}
+
+/** A worker that does not answer within this time is stuck, most likely in a hook, and is replaced. */
+const ANSWER_LIMIT_MS = 30_000
+const PING_EVERY_MS = 5000
+const RESPAWN_PAUSE_MS = 1000
+const EXIT_LIMIT_MS = 2000
+
+async function within<Value>(ms: number, work: Value | Promise<Value>): Promise<Value> {
+  const { promise, reject } = Promise.withResolvers<never>()
+  const timer = setTimeout(() => reject(new Error(`a worker did not answer within ${ms / 1000} s`)), ms)
+  return Promise.race([work, promise]).finally(() => clearTimeout(timer))
+}
+
+/** The threads that serve requests. Changes to the set, or to its plan, happen one at a time. */
+export class Workers {
+  /** With `inline`, the workers themselves, which then run on this thread. */
+  readonly local: WorkerService[] = []
+  private readonly members = new Map<number, Member>()
+  private queue: Promise<unknown> = Promise.resolve()
+  private pings: Timer | undefined
+  private isStopping = false
+
+  constructor(
+    private readonly core: Core,
+    readonly count: number,
+    private readonly inline: boolean,
+  ) {}
+
+  get serving(): number {
+    return [...this.members.values()].filter((member) => member.isServing).length
+  }
+
+  /** A worker to put a question to. */
+  get any(): Member['service'] {
+    const member = [...this.members.values()].find((one) => one.isServing)
+    if (member === undefined) throw new Error('no worker is running')
+    return member.service
+  }
+
+  start(deployment: Deployment): Promise<void> {
+    this.pings = setInterval(() => this.ping(), PING_EVERY_MS).unref()
+    return this.inTurn(async () => {
+      await Promise.all(Array.from({ length: this.count }, (_, index) => this.spawn(index + 1)))
+      await this.switchTo([...this.members.values()], deployment)
+    })
+  }
+
+  /** No worker switches unless all can. `then` runs before any replacement could start on the old plan. */
+  deploy(deployment: Deployment, then: () => void): Promise<void> {
+    return this.inTurn(() => this.switchTo([...this.members.values()], deployment).then(then))
+  }
+
+  async stop(limitMs: number): Promise<void> {
+    this.isStopping = true
+    clearInterval(this.pings)
+    const stopOne = async (member: Member): Promise<void> => {
+      await within(limitMs + EXIT_LIMIT_MS, member.service.stop(limitMs)).catch(() => {})
+      await within(EXIT_LIMIT_MS, member.end()).catch(() => {})
+    }
+    await Promise.all([...this.members.values()].map(stopOne))
+  }
+
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const result = this.queue.then(work)
+    this.queue = result.catch(() => {})
+    return result
+  }
+
+  private async switchTo(members: readonly Member[], deployment: Deployment): Promise<void> {
+    await within(ANSWER_LIMIT_MS, Promise.all(members.map(({ service }) => service.prepare(deployment))))
+    if (this.isStopping) throw new Error('Weir is stopping')
+    const commit = async (member: Member): Promise<void> => {
+      await member.service.commit()
+      member.isServing = true
+    }
+    await within(ANSWER_LIMIT_MS, Promise.all(members.map(commit)))
+  }
+
+  private async spawn(thread: number): Promise<Member> {
+    const member = this.inline ? this.spawnInline() : this.spawnThread(thread)
+    this.members.set(thread, member)
+    await within(ANSWER_LIMIT_MS, member.service.open(this.core.shared, thread, this.core.counterBlock(thread)))
+    return member
+  }
+
+  private spawnInline(): Member {
+    const service = new WorkerService(() => this.core.service, this.core.clock)
+    this.local.push(service)
+    return { service, end: async () => {}, isServing: false }
+  }
+
+  private spawnThread(thread: number): Member {
+    const worker = new Worker(WORKER_URL, { env: process.env as Record<string, string> })
+    const { remote, close } = link<Service>(worker, this.core.service)
+    const gone = Promise.withResolvers<void>()
+    const end = (): Promise<void> => {
+      worker.terminate()
+      return gone.promise
+    }
+    const member = { service: remote, end, isServing: false }
+    let cause = 'it exited'
+    worker.addEventListener('error', (event) => {
+      cause = event.message
+    })
+    worker.addEventListener('close', () => {
+      close(`a worker stopped: ${cause}`)
+      gone.resolve()
+      this.members.delete(thread)
+      const isIntact = this.core.recover(thread)
+      if (this.isStopping) return
+      if (!isIntact)
+        for (const { service } of this.members.values())
+          Promise.resolve(service.replaceStore(this.core.shared.store)).catch(() => {})
+      this.core.log.error('worker died', { worker: thread, error: cause, cache: isIntact ? 'kept' : 'emptied' })
+      // One that dies before it serves would otherwise be replaced in a tight loop.
+      setTimeout(() => this.replace(thread), member.isServing ? 0 : RESPAWN_PAUSE_MS)
+    })
+    return member
+  }
+
+  private replace(thread: number): void {
+    void this.inTurn(async () => {
+      if (this.isStopping) return
+      try {
+        await this.switchTo([await this.spawn(thread)], this.core.deployment)
+        this.core.counters.add(WORKER_RESTARTS)
+      } catch (error) {
+        this.core.log.error('a worker could not be replaced', { worker: thread, error: messageOf(error) })
+        void this.members.get(thread)?.end()
+      }
+    })
+  }
+
+  private ping(): void {
+    for (const member of this.members.values()) within(ANSWER_LIMIT_MS, member.service.ping()).catch(member.end)
+  }
+}
