@@ -10,7 +10,7 @@ import { type Source, toProblems, unplaced } from './report'
 import { type Config, configSchema } from './schema/config'
 import { SPEC } from './schema/field'
 import { parseSource } from './source/document'
-import { decode } from './source/encoding'
+import { decode, type Guess } from './source/encoding'
 import { readBytes } from './source/files'
 import { Refusal } from './values/refusal'
 import { formatSize, MiB } from './values/units'
@@ -33,8 +33,8 @@ export function loadConfig(file: string, env: Environment = process.env): Compil
     if (!(error instanceof Refusal)) throw error
     return refuseFile(file, `the config ${error.predicate}`)
   }
-  const { text, guessedLine } = decode(bytes)
-  return compileSource(text, file, env, guessedLine)
+  const { text, guesses } = decode(bytes)
+  return compileSource(text, file, env, guesses)
 }
 
 /** `file` names the text in messages, and paths in it are relative to that file. */
@@ -42,7 +42,7 @@ export function compileText(text: string, options: { file: string; env?: Environ
   if (Buffer.byteLength(text) > MAX_CONFIG_BYTES) {
     return refuseFile(options.file, `the config is larger than ${formatSize(MAX_CONFIG_BYTES)}`)
   }
-  return compileSource(text, options.file, options.env ?? process.env, null)
+  return compileSource(text, options.file, options.env ?? process.env, [])
 }
 
 /** Problems have a key path and no position. Paths are relative to `directory`, or else the working directory. */
@@ -54,15 +54,22 @@ function refuseFile(file: string, message: string): Compiled {
   return { ok: false, errors: [unplaced('error', file, message)], warnings: [] }
 }
 
-function compileSource(text: string, file: string, env: Environment, guessedLine: number | null): Compiled {
+function compileSource(text: string, file: string, env: Environment, guesses: readonly Guess[]): Compiled {
   const { value, source, findings } = parseSource(text, file)
-  if (guessedLine !== null) {
-    const target = source.text.split('\n', guessedLine).reduce((offset, line) => offset + line.length + 1, 0)
-    const message = 'this line is not UTF-8, and was read as Windows-1252'
-    findings.push({ severity: 'warning', message, hint: 'save the file as UTF-8', path: [], target })
-  }
+  const guess = guesses.find(({ plausible }) => !plausible) ?? guesses.at(0)
+  if (guess !== undefined) findings.push(reportGuess(guess, source.text))
   if (value === undefined) return conclude(null, findings, source, [])
   return compile(value, source, dirname(resolve(file)), env, findings)
+}
+
+function reportGuess({ line, plausible }: Guess, text: string): Finding {
+  return {
+    severity: plausible ? 'warning' : 'error',
+    message: plausible ? 'this line is not UTF-8, so Windows-1252 is assumed' : 'this line is in an unknown encoding',
+    hint: 'save the file as UTF-8',
+    path: [],
+    target: text.split('\n', line).reduce((offset, before) => offset + before.length + 1, 0),
+  }
 }
 
 function compile(

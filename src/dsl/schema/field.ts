@@ -118,7 +118,7 @@ export function either<const F extends readonly Field[]>(...forms: F): Field<Inp
     label,
     limit: specs.find((spec) => spec.limit !== undefined)?.limit,
     shapes: specs.flatMap((spec) => spec.shapes),
-    keys: specs.findLast((spec) => spec.keys !== undefined)?.keys,
+    keys: specs.find((spec) => spec.keys !== undefined)?.keys,
     read(value, at) {
       const spec = specs.find((form) => form.shapes.some((shape) => shape === shapeOf(value)))
       if (spec === undefined) throw wrongShape(value, at, label)

@@ -149,7 +149,6 @@ const balancer = either(name, upstreamMap, serverList)
 const balancerOrUrl = field<(typeof balancer)['static'], Output<typeof balancer>>(balancer, {
   ...balancer[SPEC],
   limit: serverList[SPEC].limit,
-  keys: upstreamMap[SPEC].keys,
   read(value, at) {
     const word = typeof value === 'string' ? scalar('name', String)[SPEC].read(value, at) : ''
     return (word.includes(':') ? serverList : balancer)[SPEC].read(value, at)

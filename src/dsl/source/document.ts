@@ -12,6 +12,7 @@ import { quote } from '../redact'
 import type { Source } from '../report'
 import { MiB } from '../values/units'
 import { errorAt, explainSyntax } from './syntax'
+import { normalizeWhitespace } from './whitespace'
 
 export const MAX_DEPTH = 32
 export const MAX_VALUES = 1_000_000
@@ -32,11 +33,7 @@ export interface Parsed {
 }
 
 export function parseSource(written: string, file: string): Parsed {
-  const text = written
-    .replace(/^\uFEFF+/, '')
-    .replace(/\r\n?/g, '\n')
-    // Indentation pasted from a web page comes as no-break spaces.
-    .replace(/^[ \u00A0-]+/gm, (indent) => indent.replaceAll('\u00A0', ' '))
+  const text = normalizeWhitespace(written)
   const converter = new Converter()
   const value = converter.document(text)
   const source: Source = { file, text, offsetOf: (path, target) => converter.offsetOf(value, path, target) }
@@ -145,6 +142,7 @@ class Converter {
     for (const pair of node.items) {
       const offset = pair.key.range[0]
       const name = this.convert(pair.key, depth + 1, '')
+      if (this.spent || name === undefined) continue
       if (typeof name === 'object' && name !== null) {
         this.fail(offset, 'a key must be plain text', 'put a value that holds braces in quotes')
         continue

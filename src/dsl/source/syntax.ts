@@ -7,6 +7,8 @@ export function errorAt(offset: number, message: string, hint: string | null = n
 
 /** The parser's errors in our words: the first on each line, since the rest follow from it. */
 export function explainSyntax(errors: readonly YAMLError[], text: string): Finding[] {
+  const fence = errors.length > 0 ? text.search(/^```/m) : -1
+  if (fence !== -1) return [errorAt(fence, 'a Markdown code fence is not YAML', 'remove it, and the one at the end')]
   const tabs = errors.filter((error) => error.code === 'TAB_AS_INDENT')
   const findings: Finding[] = []
   let lineEnd = -1

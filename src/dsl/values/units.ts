@@ -18,7 +18,7 @@ const MS_BY_UNIT = new Map(TIME_UNITS.flatMap(([ms, ...names]) => names.map((nam
 const NUMBER = '(\\d+(?:\\.\\d+)?|\\.\\d+)'
 const DURATION_PART = new RegExp(`${NUMBER}\\s*([a-z]+)\\s*`, 'gy')
 const SIZE = new RegExp(`^${NUMBER}\\s*(?:([kmgt])(ib|i|b)?|b|bytes?)?$`)
-const INSTANT = /^(\d{4}-\d\d-\d\d)[t ]((?:[01]\d|2[0-3]):[0-5]\d):([0-5]\d|60)(\.\d+)?\s?(z|[+-]\d\d:\d\d)$/i
+const INSTANT = /^(\d{4}-\d\d-\d\d)[t ]((?:[01]\d|2[0-3]):[0-5]\d):([0-5]\d|60)(\.\d+)?\s?(z|[+-]\d\d:?\d\d)$/i
 
 /** Whole milliseconds. Units go from large to small, each at most once. */
 export function parseDuration(written: string): number {
@@ -59,9 +59,9 @@ export function formatSize(bytes: number): string {
 /** An RFC 3339 instant, as milliseconds since 1970. */
 export function parseInstant(text: string): number {
   const [, date, minute, second, fraction = '', zone = ''] = INSTANT.exec(text) ?? []
-  const ms = Date.parse(`${date}T${minute}:00${zone.toUpperCase()}`)
+  const ms = date ? Date.parse(`${date}T${minute}:00${zone.toUpperCase().replace(/:?(\d\d)$/, ':$1')}`) : Number.NaN
   // Date.parse would take 30 February for a day in March.
-  if (Number.isNaN(ms) || !new Date(date).toISOString().startsWith(date)) {
+  if (Number.isNaN(ms) || !new Date(date).toJSON()?.startsWith(date)) {
     throw new Refusal('is not an RFC 3339 instant', 'write it like `2030-01-31T12:00:00Z`, with its time zone')
   }
   return ms + Math.round(Number(second + fraction) * 1000)

@@ -1,0 +1,33 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { type Compiled, compileText, type Environment, loadConfig } from '../../src/dsl/load'
+import type { Plan } from '../../src/dsl/plan'
+import { formatProblems } from '../../src/dsl/problem'
+
+export const FIXTURES = join(import.meta.dir, '../fixtures/config')
+
+export const FUZZ = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: Number(process.env.FUZZ_SEED ?? 20_240) }
+
+export function compile(text: string, env: Environment = {}): Compiled {
+  return compileText(text, { file: join(FIXTURES, 'inline.yaml'), env })
+}
+
+export function loadBytes(bytes: Uint8Array): Compiled {
+  const directory = mkdtempSync(join(tmpdir(), 'weir-config-'))
+  try {
+    writeFileSync(join(directory, 'routes.yaml'), bytes)
+    return loadConfig(join(directory, 'routes.yaml'), {})
+  } finally {
+    rmSync(directory, { recursive: true })
+  }
+}
+
+export function planOf(compiled: Compiled): Plan {
+  if (!compiled.ok) throw new Error(formatProblems(compiled.errors))
+  return compiled.plan
+}
+
+export function messagesOf(compiled: Compiled): string[] {
+  return compiled.ok ? [] : compiled.errors.map((error) => error.message)
+}
