@@ -84,14 +84,7 @@ export class Cache {
 
   /** A copy of an entry's body, which needs no pin; null if the entry has gone. */
   copyBody(handle: Handle): Buffer | null {
-    const { store } = this
-    const ref = store.pin(handle)
-    if (ref === 0) return null
-    try {
-      return Buffer.concat(store.body(ref))
-    } finally {
-      store.release(ref)
-    }
+    return this.store.read(handle, (ref) => Buffer.concat(this.store.body(ref)))
   }
 
   /** An entry's body in another coding, made once and stored beside it. Null if that cannot be done. */

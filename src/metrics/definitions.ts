@@ -117,6 +117,10 @@ export const PURGES = declare(
   'cache_purges_total',
   'Purges, not counting those by unsafe methods.',
 )
+export const TIER_RESULTS = ['hit', 'miss', 'unavailable', 'stored'] as const
+export const TIER = declare('global', 'counter', 'cluster_tier_total', 'Uses of the shared tier.', {
+  result: TIER_RESULTS,
+})
 export const RELOADS = declare('global', 'counter', 'reloads_total', 'Config reloads.', { result: ['ok', 'failed'] })
 export const WORKER_RESTARTS = declare(
   'global',

@@ -65,12 +65,8 @@ function lookUp(
     const { headers } = exchange.request
     // An answer for anonymous clients is not passed off as the answer for one who has signed in.
     if (!entry.head.isPublic && headers.has('authorization')) return new Miss('request', cache.missedVariant, null)
-    const state = usability(
-      entry,
-      store.softPurged(ref),
-      arrivedAt,
-      plan.honorClient ? clientDirectives(headers) : null,
-    )
+    const wishes = plan.honorClient ? clientDirectives(headers) : null
+    const state = store.doubted(ref) ? 'expired' : usability(entry, store.softPurged(ref), arrivedAt, wishes)
     if (state === 'expired' || state === 'refused') {
       return new Miss(state === 'expired' ? 'stale' : 'request', cache.missedVariant, previousOf(store, ref, entry))
     }
@@ -95,7 +91,8 @@ function staleOnError(exchange: Exchange, key: Key, status: number | null): Answ
   if (ref === 0) return null
   try {
     const { entry } = cache
-    if (!coversError(entry, now) || (!entry.head.isPublic && exchange.request.headers.has('authorization'))) return null
+    if (!coversError(entry, now) || store.doubted(ref)) return null
+    if (!entry.head.isPublic && exchange.request.headers.has('authorization')) return null
     exchange.outcome = 'stale'
     exchange.cacheStatus = `weir; fwd=stale${status === null ? '' : `; fwd-status=${status}`}; detail=stale-if-error`
     return answerFromEntry(exchange, ref, entry, now)

@@ -1,5 +1,7 @@
 import { Cache, type Clock } from '../cache/cache.ts'
-import { Store, type StoreMemory } from '../cache/store/store.ts'
+import type { StoreMemory } from '../cache/store/layout.ts'
+import { Store } from '../cache/store/store.ts'
+import { SharedTier } from '../cluster/shared-tier.ts'
 import { mask } from '../dsl/mask.ts'
 import type { Plan, RoutePlan } from '../dsl/plan.ts'
 import { addressSet } from '../http/addresses.ts'
@@ -28,6 +30,8 @@ export interface Shared {
   readonly claims: SharedArrayBuffer
   readonly servers: SharedArrayBuffer
   readonly limiter: SharedArrayBuffer
+  /** Set while this node has purges that have not reached the fleet's log. */
+  readonly isBehind: SharedArrayBuffer
 }
 
 /** A plan, with the places in shared memory that the supervisor has given its routes and servers. */
@@ -45,6 +49,8 @@ export interface Program {
   readonly byFingerprint: ReadonlyMap<string, Route>
 }
 
+/** Start-up waits this long for the shared tier. */
+const TIER_WAIT_MS = 500
 const TICK_MS = 100
 const TICKS_IN_A_SWEEP = 5
 const TICKS_IN_A_MEMO_SWEEP = 100
@@ -60,6 +66,7 @@ export class Engine {
   private readonly counters: Counters
   private readonly limiter: RateLimiter
   private readonly access: AccessLog
+  private tier: SharedTier | null = null
   private timer: Timer | undefined
   private ticks = 0
 
@@ -87,6 +94,12 @@ export class Engine {
 
   /** Changes nothing that is being served. Rejects if a hook file cannot be loaded. */
   async compile(deployment: Deployment): Promise<Program> {
+    const { cluster } = deployment.plan
+    if (cluster?.sharedCache && this.tier === null) {
+      this.tier = new SharedTier(cluster, this.shared.isBehind, this.counters, this.cache.clock)
+      this.cache.tier = this.tier
+      await Promise.race([this.tier.link.tried, Bun.sleep(TIER_WAIT_MS)])
+    }
     const hooks = new Map<string | undefined, Hooks>()
     for (const { hooks: source } of deployment.plan.routes) {
       if (!hooks.has(source?.file)) hooks.set(source?.file, await loadHooks(source))
@@ -157,6 +170,7 @@ export class Engine {
     clearInterval(this.timer)
     for (const socket of this.websockets) socket.shut(1001, 'the proxy is closing')
     this.client.close()
+    this.tier?.link.close()
     this.access.flush()
   }
 

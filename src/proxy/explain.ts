@@ -1,7 +1,8 @@
 /** What Weir would do with a request, and why. It asks no origin and changes nothing. */
-import { usability } from '../cache/freshness.ts'
+
 import { decodeHead } from '../cache/head.ts'
 import { variantOf } from '../cache/key.ts'
+import { type EntrySummary, summarise } from '../cache/listing.ts'
 import { EXPLANATIONS } from '../cache/reasons.ts'
 import type { Key } from '../cache/store/types.ts'
 import type { CachePlan } from '../dsl/plan.ts'
@@ -10,7 +11,6 @@ import { keyOf } from './cached.ts'
 import { declines } from './conditions.ts'
 import type { Program } from './engine.ts'
 import { Exchange } from './exchange.ts'
-import { ageSeconds } from './hit.ts'
 import { modifyRequest } from './hooks.ts'
 import { outgoingTarget } from './outgoing.ts'
 import type { Route } from './route.ts'
@@ -34,15 +34,7 @@ export interface Explanation {
   target: { upstream: string; servers: string[]; path: string } | null
   /** `headers` and `cookies` are the names whose values are in the key. */
   key: { url: string; headers: string[]; cookies: string[] } | null
-  entry: {
-    state: 'fresh' | 'stale' | 'expired'
-    status: number
-    age_seconds: number
-    ttl_seconds: number
-    bytes: number
-    vary: string
-    tags: string[]
-  } | null
+  entry: EntrySummary | null
   not_stored: { reason: string; seconds_ago: number; why: string; fix: string } | null
 }
 
@@ -73,14 +65,7 @@ function describeEntry(exchange: Exchange, key: Key, now: number): { entry: Expl
   }
   if (ref === 0) return { entry: null, isPublic: false }
   try {
-    const info = store.info(ref)
-    const head = decodeHead(info.head)
-    const state = usability({ ...info, head }, store.softPurged(ref), now, null) as 'fresh' | 'stale' | 'expired'
-    const times = { age_seconds: ageSeconds(info.bornAt, now), ttl_seconds: Math.ceil((info.expiresAt - now) / 1000) }
-    return {
-      entry: { state, status: head.status, ...times, bytes: store.bodyBytes(ref), vary, tags: [...info.tags] },
-      isPublic: head.isPublic,
-    }
+    return { entry: summarise(store, ref, now), isPublic: decodeHead(store.head(ref)).isPublic }
   } finally {
     store.release(ref)
   }

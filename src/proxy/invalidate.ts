@@ -1,8 +1,9 @@
+import { purgeUrls } from '../cache/store/purge.ts'
 import { getHeader, type HeaderList } from '../http/headers.ts'
 import type { Exchange } from './exchange.ts'
 
 const SAFE = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'REPORT', 'SEARCH', 'QUERY']
-/** The answer waits this long, at most, for the purge to reach the snapshot's journal. */
+/** The answer waits this long, at most, for the purge to reach the snapshot's journal and the fleet's log. */
 const JOURNAL_WAIT_MS = 250
 
 export function isUnsafe(method: string): boolean {
@@ -18,11 +19,12 @@ export async function invalidate(exchange: Exchange, headers: HeaderList): Promi
   const changed = [own, ...named].filter((url): url is URL => url?.origin === own.origin)
   const urls = [...new Set(changed.flatMap((url) => context.keyUrls(url)))]
   if (urls.length === 0) return
-  context.cache.store.purgeUrls(urls, false)
+  const purge = { by: 'url', urls, soft: false } as const
+  purgeUrls(context.cache.store, purge)
   if (context.plan.cache.snapshot === null && context.plan.cluster === null) return
   const { promise, resolve } = Promise.withResolvers<void>()
   const timer = setTimeout(resolve, JOURNAL_WAIT_MS)
-  context.host.invalidated({ by: 'url', urls, soft: false }).then(resolve, () => resolve())
+  context.host.invalidated(purge).then(resolve, () => resolve())
   await promise
   clearTimeout(timer)
 }

@@ -1,4 +1,4 @@
-import { nameHash } from '../cache/store/store.ts'
+import { nameHash } from '../cache/store/matching.ts'
 import type { HeaderRules, RoutePlan } from '../dsl/plan.ts'
 import { baseOf } from '../metrics/counters.ts'
 import type { Destination } from '../upstream/send.ts'

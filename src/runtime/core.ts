@@ -1,6 +1,7 @@
 import type { Clock } from '../cache/cache.ts'
 import { Claims, createClaimMemory } from '../cache/claims.ts'
-import { createStoreMemory, Store } from '../cache/store/store.ts'
+import { createStoreMemory } from '../cache/store/layout.ts'
+import { Store } from '../cache/store/store.ts'
 import { mask } from '../dsl/mask.ts'
 import type { Plan, UpstreamPlan } from '../dsl/plan.ts'
 import { messageOf } from '../http/failure.ts'
@@ -59,6 +60,7 @@ export class Core {
       claims: createClaimMemory(),
       servers: createServerMemory(),
       limiter: createLimiterMemory(),
+      isBehind: new SharedArrayBuffer(4),
     }
     this.store = new Store(this.shared.store, SUPERVISOR)
     this.claims = new Claims(this.shared.claims, SUPERVISOR)
@@ -72,7 +74,7 @@ export class Core {
     this.log = new Log(this.service.writeLog)
     this.client = new UpstreamClient(this.shared.servers, SUPERVISOR, this.counters, this.log)
     this.health = new HealthChecks(this.client)
-    this.keeper = new Keeper(() => this.store, this.log, this.counters, clock)
+    this.keeper = new Keeper(() => this.store, this.shared, this.log, this.counters, clock)
     this.routeSlots = new Slots('routes', ROUTE_SLOTS, (slot) => this.clearCounters('route', slot))
     this.serverSlots = new Slots('servers', SERVER_SLOTS, (slot) => {
       this.clearCounters('server', slot)

@@ -1,13 +1,15 @@
 import type { Clock } from '../cache/cache.ts'
-import { isReadableHead } from '../cache/head.ts'
 import { Snapshot } from '../cache/snapshot/snapshot.ts'
+import { purgeStore } from '../cache/store/purge.ts'
 import type { Store } from '../cache/store/store.ts'
 import type { Purge } from '../cache/store/types.ts'
+import { Cluster, type ClusterNotes } from '../cluster/cluster.ts'
 import type { Plan } from '../dsl/plan.ts'
 import { asBytes } from '../http/headers.ts'
 import type { Counters } from '../metrics/counters.ts'
 import { PURGES } from '../metrics/definitions.ts'
 import type { Log } from '../metrics/log.ts'
+import type { Shared } from '../proxy/engine.ts'
 import { type Planned, RouteTable } from '../proxy/route-table.ts'
 
 /** A purge as a person asks for it. A `url` or `prefix` that starts with `/` is for every host. */
@@ -22,10 +24,13 @@ export type PurgeRequest = { readonly soft?: boolean } & (
 export interface PurgeResult {
   /** Entries on this node. */
   readonly purged: number
+  /** In a cluster: whether it has reached the log. If not, it is sent when Redis is back. */
+  readonly logged?: boolean
 }
 
-/** Keeps the cache right over time: purges, the snapshot and its journal. It runs on the supervisor's thread. */
+/** Keeps the cache right over time: purges, the snapshot and the fleet's log. It runs on the supervisor's thread. */
 export class Keeper {
+  cluster: Cluster | null = null
   private plan!: Plan
   private table!: RouteTable<Planned>
   private snapshot: Snapshot | null = null
@@ -34,6 +39,7 @@ export class Keeper {
 
   constructor(
     private readonly store: () => Store,
+    private readonly shared: Pick<Shared, 'id' | 'isBehind'>,
     private readonly log: Log,
     private readonly counters: Counters,
     private readonly clock: Clock,
@@ -45,21 +51,23 @@ export class Keeper {
     this.scheduleSaves()
   }
 
-  /** Loads the snapshot. Call it once, before any request is served. */
+  /** Loads the snapshot, and replays what the fleet purged meanwhile. Call it once, before any request is served. */
   async open(): Promise<void> {
-    const { snapshot: path } = this.plan.cache
-    if (path === null) return
-    const snapshot = await Snapshot.open(path, {
-      store: this.store,
-      now: this.clock,
-      warn: (message) => this.log.warn(message),
-    })
-    const fingerprints = new Set(this.plan.routes.map((route) => route.cache?.fingerprint))
-    const { loaded, skipped, damaged } = await snapshot.load(
-      (info) => fingerprints.has(info.key.route) && isReadableHead(info.head),
-    )
-    if (loaded + skipped + damaged > 0) this.log.info('snapshot loaded', { loaded, skipped, damaged })
-    this.snapshot = snapshot
+    const { store, clock, log, plan, shared } = this
+    let notes: { cluster?: ClusterNotes } | undefined
+    if (plan.cache.snapshot !== null) {
+      const owner = { store, clock, log, notes: () => ({ cluster: this.cluster?.notes }) }
+      const snapshot = new Snapshot(plan.cache.snapshot, owner)
+      const fingerprints = new Set(plan.routes.map((route) => route.cache?.fingerprint))
+      const result = await snapshot.load((info) => fingerprints.has(info.key.route))
+      if (result !== null) log.info('snapshot loaded', { loaded: result.loaded, skipped: result.skipped })
+      notes = result?.notes as typeof notes
+      this.snapshot = snapshot
+    }
+    if (plan.cluster !== null) {
+      this.cluster = new Cluster(plan.cluster, shared.id, shared.isBehind, (purge) => this.apply(purge), log)
+      await this.cluster.start(notes?.cluster)
+    }
     this.scheduleSaves()
   }
 
@@ -67,27 +75,34 @@ export class Keeper {
   async purge(request: PurgeRequest): Promise<PurgeResult> {
     const purge = this.resolve(request)
     this.counters.add(PURGES)
-    return { purged: await this.apply(purge) }
+    if (this.cluster === null) return { purged: await this.apply(purge) }
+    // The log comes first, or a miss could bring the entry straight back from the shared tier.
+    const logged = await this.cluster.outbox.send(purge)
+    return { purged: await this.apply(purge), logged }
   }
 
-  /** A worker has already applied this to the store. */
+  /** A worker has applied this already. It is applied again, as the shared tier may have refilled it meanwhile. */
   async invalidated(purge: Purge): Promise<void> {
     this.snapshot?.record(purge)
+    await this.cluster?.outbox.send(purge)
+    if (this.plan.cluster?.sharedCache) await this.apply(purge)
   }
 
-  async save(): Promise<void> {
-    await this.snapshot?.save({})
+  /** Resolves to whether a snapshot was written. */
+  async save(): Promise<boolean> {
+    return (await this.snapshot?.save()) ?? false
   }
 
   async close(): Promise<void> {
     clearInterval(this.saves)
-    await this.save()
+    await this.cluster?.close()
     await this.snapshot?.close()
   }
 
-  private apply(purge: Purge): Promise<number> {
+  private async apply(purge: Purge): Promise<number> {
+    const count = await purgeStore(this.store(), purge)
     this.snapshot?.record(purge)
-    return this.store().purge(purge)
+    return count
   }
 
   /** Puts a request in the terms of the keys: URLs normalised, and queries narrowed as the routes narrow them. */

@@ -1,5 +1,5 @@
 import type { Clock } from '../cache/cache.ts'
-import type { StoreMemory } from '../cache/store/store.ts'
+import type { StoreMemory } from '../cache/store/layout.ts'
 import type { Purge } from '../cache/store/types.ts'
 import { type Deployment, Engine, type Program, type Shared } from '../proxy/engine.ts'
 import { type Explanation, explain, type Question } from '../proxy/explain.ts'

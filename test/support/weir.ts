@@ -1,6 +1,7 @@
 import { expect } from 'bun:test'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { audit } from '../../src/cache/store/audit.ts'
 import { loadConfig } from '../../src/dsl/load.ts'
 import { formatProblems } from '../../src/dsl/problem.ts'
 import { Counters } from '../../src/metrics/counters.ts'
@@ -62,7 +63,7 @@ export async function startWeir(
     await until(isIdle, 5000)
     await until(() => engines().every(({ client }) => client.bodies.free === client.bodies.total), 5000)
     for (const { client } of engines()) expect(client.parsers.free).toBe(client.parsers.total)
-    expect(core.store.audit()).toEqual([])
+    expect(audit(core.store)).toEqual([])
   })
   return {
     supervisor,

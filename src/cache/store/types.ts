@@ -49,6 +49,8 @@ export interface EntryState {
   readonly bodyBytes: number
   /** Marked by a soft purge: not fresh, whatever `expiresAt` says. */
   readonly softPurged: boolean
+  /** A purge of it may have been missed, so it is not served even stale until the origin has confirmed it. */
+  readonly doubted: boolean
   /** No background refresh starts before this. */
   readonly retryAt: number
   /** Background refreshes that have failed in a row. */
@@ -65,7 +67,8 @@ export type Purge = { readonly soft: boolean } & (
   | { readonly by: 'path'; readonly paths: readonly string[] }
   | { readonly by: 'tags'; readonly tags: readonly string[] }
   | { readonly by: 'route'; readonly route: string }
-  | { readonly by: 'all' }
+  /** `doubt` makes a soft purge leave the entries doubted. */
+  | { readonly by: 'all'; readonly doubt?: true }
 )
 
 /** `purged`: a purge that matches it came after its fetch began. */

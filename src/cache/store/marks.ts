@@ -1,0 +1,50 @@
+/**
+ * Remembers purges, so that a fetch that began before one does not store. For the writer alone.
+ *
+ * Each label's cell holds the number of the last purge that had it. Labels may share a cell, and only the latest
+ * prefixes are kept. Both err towards not storing.
+ */
+import { PREFIX_MARKS, type StoreMemory, Total } from './layout.ts'
+import { labelsOf, labelsOfPurge, pathOf, type Subject } from './matching.ts'
+import type { Purge } from './types.ts'
+
+export class Marks {
+  private readonly cells: Float64Array
+  private readonly prefixes: Float64Array
+
+  constructor(
+    memory: StoreMemory,
+    private readonly totals: Float64Array,
+    private readonly hash: (text: string) => number,
+  ) {
+    this.cells = new Float64Array(memory.tables.marks)
+    this.prefixes = new Float64Array(memory.tables.prefixes)
+  }
+
+  add(purge: Purge): void {
+    const { totals, prefixes } = this
+    const number = ++totals[Total.Purges]
+    if (purge.by === 'all') totals[Total.LastPurgeOfAll] = number
+    else if (purge.by !== 'prefix') for (const label of labelsOfPurge(purge)) this.cells[this.cellOf(label)] = number
+    else {
+      const at = (totals[Total.PrefixMarks]++ % PREFIX_MARKS) * 3
+      totals[Total.LastPurgeOfAll] = Math.max(totals[Total.LastPurgeOfAll], prefixes[at])
+      prefixes.set([number, purge.prefix.length, this.hash(purge.prefix)], at)
+    }
+  }
+
+  isPurgedSince(subject: Subject, since: number): boolean {
+    const { totals, prefixes } = this
+    if (totals[Total.Purges] <= since) return false
+    if (totals[Total.LastPurgeOfAll] > since) return true
+    for (let at = 0; at < prefixes.length; at += 3) {
+      const begins = (text: string): boolean => this.hash(text.slice(0, prefixes[at + 1])) === prefixes[at + 2]
+      if (prefixes[at] > since && (begins(subject.url) || begins(pathOf(subject.url)))) return true
+    }
+    return labelsOf(subject).some((label) => label !== 'all' && this.cells[this.cellOf(label)] > since)
+  }
+
+  private cellOf(label: string): number {
+    return this.hash(label) & (this.cells.length - 1)
+  }
+}

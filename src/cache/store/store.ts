@@ -1,0 +1,304 @@
+/**
+ * One thread's view of the cache's shared memory. It knows nothing of HTTP, and never reads the cache's clock.
+ *
+ * A ref is good only while it is pinned, and a pin is held only within a synchronous stretch. Across an await, keep a
+ * `Handle`. Purge, eviction and replacement unlink an entry at once; the last release frees its slots.
+ */
+import { type ClassUse, UNIT_BYTES } from '../../pool/size-classes.ts'
+import { MAX_USES } from './eviction.ts'
+import {
+  Control,
+  Kind,
+  Num,
+  RECORD_BYTES,
+  Shift,
+  type StoreMemory,
+  TagNode,
+  Total,
+  tableBytes,
+  Word,
+} from './layout.ts'
+import { subjectOf } from './matching.ts'
+import { Pins } from './pins.ts'
+import { Records, textsOf } from './records.ts'
+import type { Shards } from './shards.ts'
+import type { EntryInfo, Handle, PutResult } from './types.ts'
+import { Writer } from './writer.ts'
+
+export const MAX_VARIANTS = 32
+export const MAX_TAGS = 128
+/** A hot entry's `usedAt` is written this seldom, to spare a cache line that all workers read. */
+const USED_AT_GRAIN_MS = 20
+const WHEEL_STEPS_IN_A_LOCK = 256
+const WHEEL_LOCKS_IN_A_TICK = 32
+
+export interface StoreStats {
+  readonly entries: number
+  /** Keys, heads, tags and bodies. */
+  readonly payloadBytes: number
+  /** The entries' records, and the tables. */
+  readonly overheadBytes: number
+  /** Taken slots and the tables. What the two above leave of it is lost to rounding. */
+  readonly usedBytes: number
+  readonly evictions: number
+  readonly expirations: number
+  readonly pageBytes: number
+  readonly pages: number
+  readonly freePages: number
+  readonly classes: readonly ClassUse[]
+}
+
+export class Store extends Records {
+  readonly maxBodyBytes: number
+  readonly writer: Writer
+  private readonly shards: Shards
+  private readonly pins: Pins
+
+  constructor(
+    readonly memory: StoreMemory,
+    thread: number,
+  ) {
+    super(memory)
+    this.writer = new Writer(memory, this, thread + 1)
+    this.shards = this.writer.shards
+    this.pins = new Pins(memory, thread)
+    this.maxBodyBytes = Math.min(2 ** 30, Math.floor((this.slabs.capacityBytes + tableBytes(memory.tables)) / 4))
+  }
+
+  /** Pins an entry and returns its ref, or 0. A null `variant` takes any, which is a use only if there is no `Vary`. */
+  acquire(route: string, url: string, extra: string, variant: string | null, now: number): number {
+    const ref = this.peek(route, url, extra, variant, now)
+    if (ref === 0 || (variant === null && this.word(ref, Word.VaryLength) !== 0)) return ref
+    if (now - this.number(ref, Num.UsedAt) >= USED_AT_GRAIN_MS) this.setNumber(ref, Num.UsedAt, now)
+    this.use(ref)
+    return ref
+  }
+
+  /** As `acquire`, but eviction and refresh do not learn of it. */
+  peek(route: string, url: string, extra: string, variant: string | null, now: number): number {
+    const { shards } = this
+    const hash = shards.hash(url, extra)
+    shards.lock(hash)
+    let ref = shards.first(hash)
+    for (; ref !== 0; ref = this.word(ref, Word.NextInBucket)) {
+      if (this.word(ref, Word.Hash) !== hash || !this.hasKey(ref, route, url, extra)) continue
+      if (variant !== null && !this.hasText(ref, Word.VariantLength, variant)) continue
+      if (now < this.number(ref, Num.KeepUntil)) break
+    }
+    return this.pinAndUnlock(ref, hash)
+  }
+
+  pin(handle: Handle): number {
+    this.shards.lock(handle.hash)
+    return this.pinAndUnlock(this.shards.find(handle), handle.hash)
+  }
+
+  /** Pins the body of a pinned entry in another coding, or returns 0. */
+  acquireRendition(entry: number, coding: number): number {
+    const handle = this.handle(entry)
+    this.shards.lock(handle.hash)
+    const ref = this.pinAndUnlock(this.findRendition(handle, coding), handle.hash)
+    if (ref !== 0) this.use(ref)
+    return ref
+  }
+
+  release(ref: number): void {
+    this.pins.remove(ref)
+    this.dropRef(ref)
+  }
+
+  /** Read this before a fetch begins, and give it to `put`. */
+  purgeSequence(): number {
+    return this.writer.totals[Total.Purges]
+  }
+
+  /** Replaces the same variant, and all that vary in another way. `flags` is for an entry that a purge had marked. */
+  put(info: EntryInfo, parts: readonly Uint8Array[], since: number, flags = 0): PutResult {
+    const { writer } = this
+    const { url, extra } = info.key
+    const texts = textsOf(info)
+    // With key headers or cookies, a URL's entries lie in many buckets. A purge finds them by the URL as a tag.
+    const tags = extra === '' ? info.tags : [...info.tags, url]
+    const rings = tags.length === 0 ? [] : [...new Set(tags.map((tag) => writer.tagRing(tag)))]
+    const frontBytes = texts.reduce((sum, text) => sum + text.length, RECORD_BYTES + rings.length * UNIT_BYTES)
+    if (info.tags.length > MAX_TAGS) return 'too-large'
+    return this.build(Kind.Entry, frontBytes, parts, (ref) => {
+      this.setWord(ref, Word.Hash, this.shards.hash(url, extra))
+      this.setFlag(ref, flags, true)
+      this.setPart(ref, Shift.TagNodes, rings.length)
+      for (const [index, ring] of rings.entries()) {
+        this.setWord(this.tagNode(ref, index), TagNode.Bucket, ring)
+        this.setWord(this.tagNode(ref, index), TagNode.Owner, ref)
+      }
+      this.write(ref, info, texts)
+      this.writeBody(ref, parts)
+      return writer.locked(() =>
+        writer.marks.isPurgedSince(subjectOf(info), since) ? 'purged' : this.replaceWith(ref, info),
+      )
+    })
+  }
+
+  putRendition(entry: Handle, coding: number, parts: readonly Uint8Array[]): PutResult {
+    return this.build(Kind.Rendition, RECORD_BYTES, parts, (ref) => {
+      this.setWord(ref, Word.Hash, entry.hash)
+      this.setNumber(ref, Num.Generation, entry.generation)
+      this.setPart(ref, Shift.Coding, coding)
+      this.writeBody(ref, parts)
+      return this.writer.locked(() => {
+        if (this.shards.find(entry) === 0) return 'purged'
+        if (this.findRendition(entry, coding) === 0) this.writer.link(ref, 0)
+        return 'stored'
+      })
+    })
+  }
+
+  /** Runs under the writer's lock, if the entry is still there. Returns whether it was. */
+  change(handle: Handle, work: (ref: number) => void): boolean {
+    return this.writer.locked(() => {
+      const ref = this.shards.find(handle)
+      if (ref !== 0) work(ref)
+      return ref !== 0
+    })
+  }
+
+  remove(handle: Handle): boolean {
+    return this.change(handle, (ref) => this.writer.unlink(ref))
+  }
+
+  /** Holds off background refreshes. */
+  postpone(handle: Handle, retryAt: number, hasFailed: boolean): void {
+    this.change(handle, (ref) => {
+      this.setNumber(ref, Num.RetryAt, retryAt)
+      if (hasFailed) this.setPart(ref, Shift.Failures, this.part(ref, Shift.Failures) + 1)
+    })
+  }
+
+  /** Turns the wheel: drops what is past its use, and visits what has `refreshEveryMs`. `visit` says when to return. */
+  tick(now: number, visit: (ref: number) => number): void {
+    const { writer } = this
+    for (let round = 0, more = true; more && round < WHEEL_LOCKS_IN_A_TICK; round++) {
+      const handles = writer.locked(() => {
+        const step = writer.wheel.advance(now, WHEEL_STEPS_IN_A_LOCK)
+        more = step.more
+        return step.due.flatMap((ref) => {
+          writer.schedule(ref, now + this.word(ref, Word.RefreshEveryMs), now)
+          if (now < this.number(ref, Num.KeepUntil)) return this.handle(ref)
+          writer.totals[Total.Expirations]++
+          writer.unlink(ref)
+          return []
+        })
+      })
+      for (const handle of handles) {
+        const visitAt = this.read(handle, visit) ?? now
+        this.change(handle, (ref) => {
+          writer.wheel.remove(ref)
+          writer.schedule(ref, visitAt, now)
+        })
+      }
+    }
+  }
+
+  /** Runs with the entry pinned; gives null if it has gone. */
+  read<Result>(handle: Handle, work: (ref: number) => Result): Result | null {
+    const ref = this.pin(handle)
+    if (ref === 0) return null
+    try {
+      return work(ref)
+    } finally {
+      this.release(ref)
+    }
+  }
+
+  stats(): StoreStats {
+    const { totals } = this.writer
+    const use = this.slabs.use()
+    const tables = tableBytes(this.memory.tables) + this.memory.slabs.table.byteLength
+    return {
+      entries: totals[Total.Entries],
+      payloadBytes: totals[Total.PayloadBytes],
+      overheadBytes: totals[Total.RecordBytes] + tables,
+      usedBytes: use.classes.reduce((sum, one) => sum + one.used * one.slotBytes, tables),
+      evictions: totals[Total.Evictions],
+      expirations: totals[Total.Expirations],
+      pageBytes: this.slabs.pageBytes,
+      ...use,
+    }
+  }
+
+  /** Releases a dead thread's locks and pins. Returns false if it died in the middle of a change. */
+  recover(thread: number): boolean {
+    if (Atomics.load(this.writer.control, Control.WriterLock) === thread + 1) return false
+    for (const shard of this.shards.lockedBy(thread + 1)) this.shards.unlock(shard)
+    const pins = new Pins(this.memory, thread)
+    for (const ref of pins.all()) {
+      pins.remove(ref)
+      this.dropRef(ref)
+    }
+    return true
+  }
+
+  /** Threads that wait for a lock of this memory give up. */
+  abandon(): void {
+    Atomics.store(this.writer.control, Control.Abandoned, 1)
+  }
+
+  private pinAndUnlock(ref: number, hash: number): number {
+    if (ref !== 0) this.addRefs(ref, 1)
+    this.shards.unlock(hash)
+    if (ref !== 0) this.pins.add(ref)
+    return ref
+  }
+
+  private dropRef(ref: number): void {
+    if (this.addRefs(ref, -1) === 0) this.writer.locked(() => this.writer.free(ref))
+  }
+
+  private use(ref: number): void {
+    const uses = this.word(ref, Word.Uses)
+    if (this.writer.eviction.isLru) this.writer.touch(ref)
+    else if (uses < MAX_USES) this.setWord(ref, Word.Uses, uses + 1)
+  }
+
+  private findRendition({ hash, generation }: Handle, coding: number): number {
+    let ref = this.shards.first(hash)
+    for (; ref !== 0; ref = this.word(ref, Word.NextInBucket)) {
+      const isOfIt = this.word(ref, Word.Kind) === Kind.Rendition && this.generation(ref) === generation
+      if (isOfIt && this.part(ref, Shift.Coding) === coding) break
+    }
+    return ref
+  }
+
+  /** The copying in `fill` runs outside the lock, on a record that only this thread knows of. */
+  private build(
+    kind: Kind,
+    frontBytes: number,
+    parts: readonly Uint8Array[],
+    fill: (ref: number) => PutResult,
+  ): PutResult {
+    const bodyBytes = parts.reduce((sum, part) => sum + part.length, 0)
+    if (frontBytes > this.slabs.pageBytes || bodyBytes > this.maxBodyBytes) return 'too-large'
+    const ref = this.writer.locked(() => this.writer.create(kind, frontBytes, bodyBytes))
+    if (ref === 0) return 'no-room'
+    this.pins.add(ref)
+    try {
+      return fill(ref)
+    } finally {
+      this.release(ref)
+    }
+  }
+
+  /** The new entry is linked before the old one goes, so no lookup falls between them. */
+  private replaceWith(ref: number, { key, vary, variant }: EntryInfo): 'stored' {
+    const siblings = this.shards
+      .alike(this.word(ref, Word.Hash))
+      .filter((other) => this.hasKey(other, key.route, key.url, key.extra))
+    const outdated = siblings.filter(
+      (other) => !this.hasText(other, Word.VaryLength, vary) || this.hasText(other, Word.VariantLength, variant),
+    )
+    this.writer.link(ref, outdated[0] ?? 0)
+    if (siblings.length - outdated.length >= MAX_VARIANTS)
+      outdated.push(siblings.reduce((a, b) => (this.number(b, Num.UsedAt) <= this.number(a, Num.UsedAt) ? b : a)))
+    for (const other of outdated) this.writer.unlink(other)
+    return 'stored'
+  }
+}

@@ -1,0 +1,206 @@
+/**
+ * Everything that changes the store: slots, queues, tags, the wheel and the index. One lock covers it all, and no
+ * hit takes it. A shard's lock may be taken inside it, never the other way round.
+ */
+import { lock, tryLock, unlock } from '../../pool/shared-lock.ts'
+import { Eviction } from './eviction.ts'
+import {
+  CHUNK_HEAD_BYTES,
+  Chunk,
+  Control,
+  Flag,
+  Kind,
+  Num,
+  Shift,
+  type StoreMemory,
+  TagNode,
+  Total,
+  Word,
+} from './layout.ts'
+import { Marks } from './marks.ts'
+import type { Records } from './records.ts'
+import { Rings } from './rings.ts'
+import { Shards } from './shards.ts'
+import { Wheel } from './wheel.ts'
+
+/** With more than this share of the pages stranded in other classes, one is emptied before the policy is asked. */
+const MAX_STRANDED_SHARE = 1 / 32
+/** A class that no victim belongs to gets a page after this many evictions. */
+const EVICTIONS_BEFORE_A_PAGE = 128
+const MAX_PAGES_EMPTIED = 4
+const MAX_EVICTIONS = 8192
+
+export class Writer {
+  readonly control: Int32Array
+  readonly totals: Float64Array
+  readonly shards: Shards
+  readonly eviction: Eviction
+  readonly wheel: Wheel
+  readonly marks: Marks
+  readonly tags: Rings
+  /** Above this, slot sizes are far apart, so a body is cut into chunks. */
+  private readonly chunkBytes: number
+  private readonly isAbandoned = (): boolean => this.control[Control.Abandoned] !== 0
+
+  constructor(
+    memory: StoreMemory,
+    private readonly records: Records,
+    private readonly mark: number,
+  ) {
+    this.control = new Int32Array(memory.tables.control)
+    this.totals = new Float64Array(memory.tables.totals)
+    this.shards = new Shards(memory, records, mark, this.isAbandoned)
+    this.eviction = new Eviction(memory, records, this.control, this.totals)
+    this.wheel = new Wheel(memory, records, this.control)
+    this.marks = new Marks(memory, this.totals, (text) => this.shards.hash(text))
+    this.tags = new Rings(records, new Int32Array(memory.tables.tags), TagNode.Previous, TagNode.Next)
+    this.chunkBytes = records.slabs.sizes.findLast((size) => size <= records.slabs.pageBytes / 8) as number
+  }
+
+  /** No `finally`: a thread that is stopped half way must be seen to hold the lock. */
+  locked<Result>(work: () => Result): Result {
+    lock(this.control, Control.WriterLock, this.mark, this.isAbandoned)
+    let result: Result
+    try {
+      result = work()
+    } catch (error) {
+      unlock(this.control, Control.WriterLock)
+      throw error
+    }
+    unlock(this.control, Control.WriterLock)
+    return result
+  }
+
+  /** For `lru`. A hit does not wait: under contention the entry keeps its place. */
+  touch(ref: number): void {
+    if (!tryLock(this.control, Control.WriterLock, this.mark)) return
+    if (this.records.has(ref, Flag.Linked)) this.eviction.moveToEnd(ref)
+    unlock(this.control, Control.WriterLock)
+  }
+
+  tagRing(tag: string): number {
+    return this.shards.hash(tag) & (this.tags.heads.length - 1)
+  }
+
+  /** An empty record with one ref and room for a body, not yet linked; or 0. */
+  create(kind: Kind, frontBytes: number, bodyBytes: number): number {
+    const { records } = this
+    const isInline = frontBytes + bodyBytes <= this.chunkBytes || bodyBytes === 0
+    const ref = this.take(frontBytes + (isInline ? bodyBytes : 0))
+    if (ref === 0) return 0
+    records.clear(ref)
+    records.setWord(ref, Word.Kind, kind)
+    records.setWord(ref, Word.Refs, 1)
+    records.setWord(ref, Word.BodyBytes, bodyBytes)
+    for (let left = isInline ? 0 : bodyBytes, last = 0; left > 0; ) {
+      const length = Math.min(left, this.chunkBytes - CHUNK_HEAD_BYTES)
+      const chunk = this.take(CHUNK_HEAD_BYTES + length)
+      if (chunk === 0) {
+        this.free(ref)
+        return 0
+      }
+      records.setWord(chunk, Word.Kind, Kind.Chunk)
+      records.setWord(chunk, Chunk.Owner, ref)
+      records.setWord(chunk, Chunk.Next, 0)
+      records.setWord(chunk, Chunk.Length, length)
+      if (last === 0) records.setWord(ref, Word.FirstChunk, chunk)
+      else records.setWord(last, Chunk.Next, chunk)
+      last = chunk
+      left -= length
+    }
+    return ref
+  }
+
+  /** The index takes a ref of its own. `replaced` is the entry whose standing it takes over, or 0. */
+  link(ref: number, replaced: number): void {
+    const { records } = this
+    records.addRefs(ref, 1)
+    records.setFlag(ref, Flag.Linked, true)
+    this.eviction.admit(ref, replaced)
+    if (records.word(ref, Word.Kind) === Kind.Entry) {
+      const storedAt = records.number(ref, Num.StoredAt)
+      const interval = records.word(ref, Word.RefreshEveryMs) || Number.POSITIVE_INFINITY
+      records.setNumber(ref, Num.Generation, ++this.totals[Total.Generations])
+      if (replaced !== 0) records.setNumber(ref, Num.UsedAt, records.number(replaced, Num.UsedAt))
+      // Entries that are filled together are not visited together.
+      this.schedule(ref, storedAt + interval * (1 + Math.random() / 4), storedAt)
+      this.eachTagNode(ref, (ring, node) => this.tags.push(ring, node))
+    }
+    this.count(ref, 1)
+    this.shards.insert(ref)
+  }
+
+  schedule(ref: number, visitAt: number, now: number): void {
+    this.wheel.add(ref, Math.min(visitAt, this.records.number(ref, Num.KeepUntil)), now)
+  }
+
+  /** No lookup finds it after this. Its slots are freed now, or by the last reader. */
+  unlink(ref: number): void {
+    const { records } = this
+    this.shards.remove(ref)
+    records.setFlag(ref, Flag.Linked, false)
+    this.eviction.remove(ref)
+    this.count(ref, -1)
+    if (records.word(ref, Word.Kind) === Kind.Entry) {
+      this.wheel.remove(ref)
+      this.eachTagNode(ref, (ring, node) => this.tags.remove(ring, node))
+      for (const other of this.shards.alike(records.word(ref, Word.Hash)))
+        if (records.generation(other) === records.generation(ref)) this.unlink(other)
+    }
+    if (records.addRefs(ref, -1) === 0) this.free(ref)
+  }
+
+  free(ref: number): void {
+    const { records } = this
+    for (let chunk = records.word(ref, Word.FirstChunk); chunk !== 0; ) {
+      const next = records.word(chunk, Chunk.Next)
+      records.slabs.put(chunk)
+      chunk = next
+    }
+    records.slabs.put(ref)
+  }
+
+  private eachTagNode(ref: number, visit: (ring: number, node: number) => void): void {
+    const { records } = this
+    for (let index = records.part(ref, Shift.TagNodes) - 1; index >= 0; index--) {
+      const node = records.tagNode(ref, index)
+      visit(records.word(node, TagNode.Bucket), node)
+    }
+  }
+
+  private count(ref: number, sign: 1 | -1): void {
+    const { records, totals } = this
+    if (records.word(ref, Word.Kind) === Kind.Entry) totals[Total.Entries] += sign
+    totals[Total.RecordBytes] += sign * records.recordBytes(ref)
+    totals[Total.PayloadBytes] += sign * (records.totalBytes(ref) - records.recordBytes(ref))
+  }
+
+  private take(bytes: number): number {
+    const { slabs } = this.records
+    const maxStranded = (slabs.capacityBytes / slabs.pageBytes) * MAX_STRANDED_SHARE
+    for (let evicted = 0, emptied = 0; evicted < MAX_EVICTIONS; ) {
+      const ref = slabs.take(bytes)
+      if (ref !== 0) return ref
+      if (emptied < MAX_PAGES_EMPTIED && (evicted >= EVICTIONS_BEFORE_A_PAGE || slabs.strandedPages > maxStranded)) {
+        emptied++
+        for (const slot of slabs.cheapestPage()) this.evictOwnerOf(slot)
+        continue
+      }
+      const victim = this.eviction.victim()
+      if (victim === 0) break
+      this.evictOwnerOf(victim)
+      evicted++
+    }
+    return 0
+  }
+
+  /** The slot may have been freed already, along with another of its owner's. */
+  private evictOwnerOf(slot: number): void {
+    const { records } = this
+    const kind = records.word(slot, Word.Kind)
+    const ref = kind === Kind.Chunk ? records.word(slot, Chunk.Owner) : slot
+    if (kind === 0 || !records.has(ref, Flag.Linked)) return
+    if (records.word(ref, Word.Kind) === Kind.Entry) this.totals[Total.Evictions]++
+    this.unlink(ref)
+  }
+}

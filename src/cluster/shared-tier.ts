@@ -1,0 +1,155 @@
+/** One worker's way to the entries that the fleet shares. A value is a version, a CRC-32, and `entry-codec.ts`'s form. */
+import { decodeEntry, encodeEntry } from '../cache/entry-codec.ts'
+import { delimited, variantOf } from '../cache/key.ts'
+import { labelsOf, pathOf, subjectOf } from '../cache/store/matching.ts'
+import type { EntryInfo, Key } from '../cache/store/types.ts'
+import type { Lease, SharedEntry, Tier } from '../cache/tier.ts'
+import type { ClusterPlan } from '../dsl/plan.ts'
+import type { HeaderLookup } from '../http/headers.ts'
+import type { Counters } from '../metrics/counters.ts'
+import { TIER, TIER_RESULTS } from '../metrics/definitions.ts'
+import { REDIS_FORMAT, type RedisKeys, redisKeys, shortLabel } from './keys.ts'
+import { Link } from './link.ts'
+import { PUBLISH, RENEW, SEEK } from './scripts.ts'
+
+export const MAX_SHARED_BYTES = 1024 * 1024
+const MAX_SHARED_MS = 24 * 3_600_000
+const FIRST_POLL_MS = 5
+const MAX_POLL_MS = 100
+const VALUE_HEAD_BYTES = 8
+const UNMARKED = { softPurged: false, doubted: false }
+
+interface Names {
+  readonly vary: string
+  readonly facts: string
+  readonly lease: string
+  readonly value: string
+}
+
+function digest(text: string): string {
+  return new Bun.CryptoHasher('sha256').update(text).digest('base64url').slice(0, 32)
+}
+
+function encodeValue(info: EntryInfo, body: readonly Uint8Array[]): Buffer {
+  const value = Buffer.concat([Buffer.alloc(VALUE_HEAD_BYTES), ...encodeEntry(info, UNMARKED, body)])
+  value.writeUInt32LE(REDIS_FORMAT)
+  value.writeUInt32LE(Bun.hash.crc32(value.subarray(VALUE_HEAD_BYTES)), 4)
+  return value
+}
+
+export function decodeValue(bytes: Uint8Array | null): SharedEntry | null {
+  if (bytes === null || bytes.length < VALUE_HEAD_BYTES) return null
+  const value = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+  const payload = value.subarray(VALUE_HEAD_BYTES)
+  const isSound = value.readUInt32LE() === REDIS_FORMAT && value.readUInt32LE(4) === Bun.hash.crc32(payload)
+  return isSound ? decodeEntry(payload) : null
+}
+
+export class SharedTier implements Tier {
+  readonly link: Link
+  private readonly keys: RedisKeys
+  private readonly isBehind: Int32Array
+
+  constructor(
+    private readonly plan: ClusterPlan,
+    isBehind: SharedArrayBuffer,
+    private readonly counters: Counters,
+    private readonly clock: () => number,
+  ) {
+    this.link = new Link(plan, plan.timeoutMs)
+    this.keys = redisKeys(plan.name)
+    this.isBehind = new Int32Array(isBehind)
+  }
+
+  async seek(key: Key, sent: HeaderLookup, newerThan: number, limitMs: number): Promise<SharedEntry | Lease | null> {
+    const isUsable = this.link.isUp && Atomics.load(this.isBehind, 0) === 0
+    const found = isUsable ? await this.poll(key, sent, newerThan, limitMs).catch(() => undefined) : undefined
+    this.count(found === undefined ? 'unavailable' : found !== null && 'info' in found ? 'hit' : 'miss')
+    return found ?? null
+  }
+
+  private async poll(
+    key: Key,
+    sent: HeaderLookup,
+    newerThan: number,
+    limitMs: number,
+  ): Promise<SharedEntry | Lease | null> {
+    const { link, keys } = this
+    const until = performance.now() + limitMs
+    const token = crypto.randomUUID()
+    let vary = ''
+    for (let pauseMs = FIRST_POLL_MS; performance.now() < until; ) {
+      const variant = vary === '' ? '' : variantOf(vary.split(','), sent)
+      const names = this.names(key, variant)
+      const [outcome, detail] = await link.run<[string, string]>(
+        SEEK,
+        [keys.marks, keys.prefixes, names.vary, names.facts, names.lease],
+        [key.url, pathOf(key.url), vary, newerThan, this.clock(), token, this.plan.leaseMs],
+      )
+      if (outcome === 'pass') break
+      if (outcome === 'lease') return this.lease(names.lease, token, detail)
+      if (outcome === 'vary') vary = detail
+      else if (outcome === 'hit') {
+        const entry = decodeValue(await link.bytes(names.value))
+        if (entry !== null && Bun.deepEquals(entry.info.key, key) && entry.info.variant === variant) return entry
+        await link.send('DEL', names.facts)
+      } else {
+        await Bun.sleep(pauseMs)
+        pauseMs = Math.min(MAX_POLL_MS, pauseMs * 1.5)
+      }
+    }
+    return null
+  }
+
+  private lease(name: string, token: string, stamp: string): Lease {
+    const { link, keys, plan } = this
+    const renew = (ms: number): unknown => link.run(RENEW, [name], [token, ms]).catch(() => {})
+    const renewals = setInterval(renew, plan.leaseMs / 3, plan.leaseMs).unref()
+    const release = (): void => {
+      clearInterval(renewals)
+      renew(0)
+    }
+    const publish = (info: EntryInfo, body: readonly Uint8Array[]): void => {
+      const keepMs = Math.min(MAX_SHARED_MS, Math.floor(info.expiresAt - this.clock()))
+      const fits = body.reduce((sum, part) => sum + part.length, info.head.length) <= MAX_SHARED_BYTES
+      if (keepMs <= 0 || !fits) {
+        release()
+        return
+      }
+      clearInterval(renewals)
+      const { url } = info.key
+      const names = this.names(info.key, info.variant)
+      const labels = labelsOf(subjectOf(info)).map(shortLabel).join(' ')
+      link
+        .run<number>(
+          PUBLISH,
+          [keys.marks, keys.prefixes, names.vary, names.facts, name, names.value],
+          [
+            url,
+            pathOf(url),
+            token,
+            stamp,
+            labels,
+            info.bornAt,
+            info.expiresAt,
+            keepMs,
+            info.vary,
+            encodeValue(info, body),
+          ],
+        )
+        .then((isStored) => isStored === 1 && this.count('stored'))
+        .catch(() => {})
+    }
+    return { publish, release }
+  }
+
+  private names(key: Key, variant: string): Names {
+    const base = `${this.keys.entries}:${digest(key.route + delimited(key.url) + key.extra)}`
+    const own = variant === '' ? base : `${base}:${digest(variant)}`
+    return { vary: `${base}:vary`, facts: `${own}:facts`, lease: `${own}:lease`, value: `${own}:value` }
+  }
+
+  private count(result: (typeof TIER_RESULTS)[number]): void {
+    this.counters.add(TIER, TIER_RESULTS.indexOf(result))
+  }
+}
