@@ -2,19 +2,19 @@
 
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the page spells out the config's own syntax
 import { join } from 'node:path'
-import { VARIABLES } from '../src/dsl/compile/templates'
-import { MAX_CONFIG_BYTES } from '../src/dsl/load'
-import { MIN_SECRET_LENGTH } from '../src/dsl/place'
-import { MAX_PROBLEMS } from '../src/dsl/report'
-import { NEED, type Setting } from '../src/dsl/schema/collections'
-import { configSchema } from '../src/dsl/schema/config'
-import { type Field, MAX_VALUE_LENGTH, SPEC } from '../src/dsl/schema/field'
-import { MAX_FILE_BYTES } from '../src/dsl/schema/scalars'
-import { MAX_SERVERS } from '../src/dsl/schema/upstream'
-import { MAX_DEPTH, MAX_EXPANDED_BYTES, MAX_VALUES } from '../src/dsl/source/document'
-import { MAX_SEGMENTS } from '../src/dsl/values/path'
-import { DEMO_NAMES, MAX_SOCKET_PATH_BYTES } from '../src/dsl/values/server'
-import { formatSize } from '../src/dsl/values/units'
+import { VARIABLES } from '../src/dsl/compile/templates.ts'
+import { MAX_CONFIG_BYTES } from '../src/dsl/load.ts'
+import { MIN_SECRET_LENGTH } from '../src/dsl/place.ts'
+import { MAX_PROBLEMS } from '../src/dsl/report.ts'
+import { NEED, type Setting } from '../src/dsl/schema/collections.ts'
+import { configSchema } from '../src/dsl/schema/config.ts'
+import { type Field, MAX_VALUE_LENGTH, SPEC } from '../src/dsl/schema/field.ts'
+import { MAX_FILE_BYTES } from '../src/dsl/schema/scalars.ts'
+import { MAX_SERVERS } from '../src/dsl/schema/upstream.ts'
+import { MAX_DEPTH, MAX_EXPANDED_BYTES, MAX_VALUES } from '../src/dsl/source/document.ts'
+import { MAX_SEGMENTS } from '../src/dsl/values/path.ts'
+import { DEMO_NAMES, MAX_SOCKET_PATH_BYTES } from '../src/dsl/values/server.ts'
+import { formatSize } from '../src/dsl/values/units.ts'
 
 export const ROOT = join(import.meta.dir, '..')
 

@@ -1,23 +1,23 @@
 /** A config's way to a plan: bytes -> text -> plain values -> the schema's checks -> the checks across keys. */
 
 import { dirname, resolve } from 'node:path'
-import { compilePlan } from './compile/plan'
-import { type Finding, Place, type Reading } from './place'
-import type { Plan } from './plan'
-import type { Problem } from './problem'
-import { redactConfig } from './redact'
-import { type Source, toProblems, unplaced } from './report'
-import { type Config, configSchema } from './schema/config'
-import { SPEC } from './schema/field'
-import { parseSource } from './source/document'
-import { decode, type Guess } from './source/encoding'
-import { readBytes } from './source/files'
-import { Refusal } from './values/refusal'
-import { formatSize, MiB } from './values/units'
-import type { Environment } from './values/variables'
+import { compilePlan } from './compile/plan.ts'
+import { type Finding, Place, type Reading } from './place.ts'
+import type { AdminPlan, Plan } from './plan.ts'
+import { formatProblems, type Problem } from './problem.ts'
+import { redactConfig } from './redact.ts'
+import { type Source, toProblems, unplaced } from './report.ts'
+import { type Config, configSchema } from './schema/config.ts'
+import { SPEC } from './schema/field.ts'
+import { parseSource } from './source/document.ts'
+import { decode, type Guess } from './source/encoding.ts'
+import { readBytes } from './source/files.ts'
+import { Refusal } from './values/refusal.ts'
+import { formatSize, MiB } from './values/units.ts'
+import type { Environment } from './values/variables.ts'
 
-export type { Config, RouteConfig } from './schema/config'
-export type { Environment } from './values/variables'
+export type { Config, RouteConfig } from './schema/config.ts'
+export type { Environment } from './values/variables.ts'
 
 export type Compiled =
   | { readonly ok: true; readonly plan: Plan; readonly warnings: Problem[] }
@@ -35,6 +35,27 @@ export function loadConfig(file: string, env: Environment = process.env): Compil
   }
   const { text, guesses } = decode(bytes)
   return compileSource(text, file, env, guesses)
+}
+
+/**
+ * Where a config's admin listener is. The commands that talk to it must not depend on the rest of the file, which may
+ * be half edited, or need variables and certificates that only the server has.
+ */
+export function loadAdmin(file: string, env: Environment = process.env): AdminPlan | null {
+  let text: string
+  try {
+    text = decode(readBytes(file, MAX_CONFIG_BYTES)).text
+  } catch (error) {
+    throw error instanceof Refusal ? new Error(`${file}: the config ${error.predicate}`) : error
+  }
+  const { value, source, findings } = parseSource(text, file)
+  const admin = (value as Config | null | undefined)?.admin ?? true
+  const compiled =
+    value === undefined
+      ? conclude(null, findings, source, [])
+      : compile({ admin, listen: 0, routes: [{ respond: { status: 404 } }] }, source, dirname(resolve(file)), env, [])
+  if (!compiled.ok) throw new Error(formatProblems(compiled.errors))
+  return compiled.plan.admin
 }
 
 /** `file` names the text in messages, and paths in it are relative to that file. */

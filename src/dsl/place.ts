@@ -1,7 +1,7 @@
-import { isCredentialName } from './mask'
-import { quote } from './redact'
-import { Refusal } from './values/refusal'
-import type { Environment } from './values/variables'
+import { isCredentialName } from './mask.ts'
+import { quote } from './redact.ts'
+import { Refusal } from './values/refusal.ts'
+import type { Environment } from './values/variables.ts'
 
 export type Key = string | number
 

@@ -1,4 +1,4 @@
-import type { RoutePlan, Segment } from './plan'
+import type { RoutePlan, Segment } from './plan.ts'
 
 type Routed = Pick<RoutePlan, 'segments'>
 

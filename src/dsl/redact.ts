@@ -1,7 +1,7 @@
 /** Hides secrets in the config itself: in lines that messages quote, and in the copy that the admin API shows. */
 
-import { CREDENTIAL_NAME, capturedSpans, HIDDEN, hide, isCredentialName, mask, type Span, secretSpans } from './mask'
-import { type Environment, expandVariables } from './values/variables'
+import { CREDENTIAL_NAME, capturedSpans, HIDDEN, hide, isCredentialName, mask, type Span, secretSpans } from './mask.ts'
+import { type Environment, expandVariables } from './values/variables.ts'
 
 // A file with a syntax error yields no values, so its secrets can be known only by their look.
 const SECRET_LOOKS: readonly RegExp[] = [

@@ -1,7 +1,7 @@
-import { hide, mask, type Span } from './mask'
-import { type Finding, type Key, MIN_SECRET_LENGTH } from './place'
-import type { Problem } from './problem'
-import { quote, sourceSpans } from './redact'
+import { hide, mask, type Span } from './mask.ts'
+import { type Finding, type Key, MIN_SECRET_LENGTH } from './place.ts'
+import type { Problem } from './problem.ts'
+import { quote, sourceSpans } from './redact.ts'
 
 export const MAX_PROBLEMS = 100
 const MAX_LINE_WIDTH = 160

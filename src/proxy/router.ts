@@ -2,7 +2,7 @@
  * Compiles routes into Elysia handlers: one app for each domain, and one handler for each shape of path.
  *
  * A handler holds the best route for its shape. Whatever Elysia cannot decide goes to `walk`, which applies the
- * matching rules in full: a route that declines, a percent-encoded path, a HEAD (whose length Elysia would rewrite).
+ * matching rules in full: a route that declines, a percent-encoded path, an empty segment, a HEAD (whose length Elysia would rewrite).
  */
 import { Elysia } from 'elysia'
 import type { Segment } from '../dsl/plan.ts'
@@ -24,8 +24,12 @@ const ANY_SEGMENT = '\0'
 /** Elysia would map a handler's result through a promise, so the answer goes round it, and Elysia gets this. */
 const HANDLED = new Response(null)
 
+export function isPlainSegment(segment: Segment): boolean {
+  return segment.kind === 'static' && PLAIN_SEGMENT.test(segment.text)
+}
+
 /** The Elysia paths that a route's path needs. `/api/*` also matches `/api`. */
-export function elysiaPaths(segments: readonly Segment[]): string[] {
+function elysiaPaths(segments: readonly Segment[]): string[] {
   const parts = segments.map((segment, index) =>
     segment.kind === 'rest'
       ? '*'
@@ -53,7 +57,8 @@ export class Router {
 
   dispatch(exchange: Exchange): Served {
     const app = this.onlyApp ?? this.appFor(exchange.hostname)
-    if (app === null || !exchange.isPlain || exchange.method === 'HEAD' || exchange.path.includes('%'))
+    const { path } = exchange
+    if (app === null || !exchange.isPlain || exchange.method === 'HEAD' || path.includes('%') || path.includes('//'))
       return this.walk(exchange)
     this.current = exchange
     app(exchange.request)

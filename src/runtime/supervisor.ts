@@ -4,6 +4,7 @@ import type { Plan } from '../dsl/plan.ts'
 import { formatProblems, type Problem } from '../dsl/problem.ts'
 import { messageOf } from '../http/failure.ts'
 import { RELOADS } from '../metrics/definitions.ts'
+import { checkFully, runtimeProblem } from './check.ts'
 import { Core } from './core.ts'
 import { usableCores } from './cores.ts'
 import { claimPort } from './ports.ts'
@@ -71,6 +72,11 @@ export class Supervisor {
     return this.stopping === null && this.workers.serving === this.workers.count
   }
 
+  /** Checks the file as it is now. A worker loads the hooks, so that what they start cannot hold up this thread. */
+  validate(): Promise<Compiled> {
+    return checkFully(this.options.read(), this.options.file, (plan) => this.workers.any.hookFaults(plan))
+  }
+
   /** Resolves when all workers have switched; or with the errors, while the old plan goes on serving. */
   reload(): Promise<Reloaded> {
     const reloaded = this.reloads.then(async () => {
@@ -116,20 +122,5 @@ export class Supervisor {
     } catch (error) {
       return { ok: false, errors: [runtimeProblem(core.log.mask(messageOf(error)), this.options.file)] }
     }
-  }
-}
-
-/** For a fault that shows only when a config is put to use, and so has no position. */
-export function runtimeProblem(message: string, file: string | undefined): Problem {
-  return {
-    severity: 'error',
-    file: file ?? null,
-    line: null,
-    column: null,
-    path: '',
-    message,
-    hint: null,
-    source: null,
-    caret: null,
   }
 }

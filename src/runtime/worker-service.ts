@@ -1,9 +1,11 @@
 import type { Clock } from '../cache/cache.ts'
 import type { StoreMemory } from '../cache/store/layout.ts'
 import type { Purge } from '../cache/store/types.ts'
+import type { Plan } from '../dsl/plan.ts'
 import { type Deployment, Engine, type Program, type Shared } from '../proxy/engine.ts'
 import { type Explanation, explain, type Question } from '../proxy/explain.ts'
 import { type Warmed, warm } from '../proxy/warm.ts'
+import { hookFaults } from './check.ts'
 import { Listeners } from './listeners.ts'
 import type { Remote } from './rpc.ts'
 
@@ -60,6 +62,10 @@ export class WorkerService {
 
   warm(url: string): Promise<Warmed> {
     return warm(this.engine, url)
+  }
+
+  hookFaults(plan: Plan): Promise<string[]> {
+    return hookFaults(plan)
   }
 
   /** Answers only if the event loop turns. */

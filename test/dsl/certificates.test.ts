@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'bun:test'
-import { compileObject } from '../../src/dsl/load'
-import { createAuthority } from '../support/certificates'
-import { messagesOf, planOf } from './support'
+import { compileObject } from '../../src/dsl/load.ts'
+import { createAuthority } from '../support/certificates.ts'
+import { messagesOf, planOf } from './support.ts'
 
 const authority = createAuthority()
 const site = authority.issue('Site.test', '*.site.test', '127.0.0.1')

@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as fc from 'fast-check'
 import { parse } from 'yaml'
-import { type Compiled, compileObject } from '../../src/dsl/load'
-import { compile, FIXTURES, FUZZ } from './support'
+import { type Compiled, compileObject } from '../../src/dsl/load.ts'
+import { compile, FIXTURES, FUZZ } from './support.ts'
 
 const full = readFileSync(join(FIXTURES, 'full.yaml'), 'utf8')
 const TIMEOUT_MS = 5000 + FUZZ.numRuns * 50

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Value } from '@sinclair/typebox/value'
 import { parse } from 'yaml'
-import { generate, ROOT } from '../../scripts/generate'
-import { configSchema } from '../../src/dsl/schema/config'
-import { compile, FIXTURES, messagesOf } from './support'
+import { generate, ROOT } from '../../scripts/generate.ts'
+import { configSchema } from '../../src/dsl/schema/config.ts'
+import { compile, FIXTURES, messagesOf } from './support.ts'
 
 const files = generate()
 

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'bun:test'
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { compileObject, loadConfig } from '../../src/dsl/load'
-import { formatProblems } from '../../src/dsl/problem'
-import { compile, FIXTURES, loadBytes, messagesOf } from './support'
+import { compileObject, loadConfig } from '../../src/dsl/load.ts'
+import { formatProblems } from '../../src/dsl/problem.ts'
+import { compile, FIXTURES, loadBytes, messagesOf } from './support.ts'
 
 // `UPDATE_FIXTURES=1 bun test` rewrites the expected messages.
 describe.each(['errors', 'warnings'])('%s', (kind) => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'bun:test'
 import { join } from 'node:path'
-import { type Config, compileObject, loadConfig, type RouteConfig } from '../../src/dsl/load'
-import { FIXTURES, planOf } from './support'
+import { type Config, compileObject, loadConfig, type RouteConfig } from '../../src/dsl/load.ts'
+import { FIXTURES, planOf } from './support.ts'
 
 const plan = (config: Config) => planOf(compileObject(config, { directory: FIXTURES, env: {} }))
 const routeOf = (route: RouteConfig, defaults: Config['defaults'] = {}) => plan({ defaults, routes: route }).routes[0]

@@ -1,6 +1,6 @@
 import { expect, test } from 'bun:test'
-import { compareRoutes, overlap } from '../../src/dsl/rank'
-import { parseRoutePath as route } from '../../src/dsl/values/path'
+import { compareRoutes, overlap } from '../../src/dsl/rank.ts'
+import { parseRoutePath as route } from '../../src/dsl/values/path.ts'
 
 test('static beats a parameter, which beats *, from the left', () => {
   const best = ['/api', '/api/users', '/api/:id', '/api/*', '/:any/users', '/*']

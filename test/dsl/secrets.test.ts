@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'bun:test'
-import { mask } from '../../src/dsl/mask'
-import { compile, planOf } from './support'
+import { mask } from '../../src/dsl/mask.ts'
+import { compile, planOf } from './support.ts'
 
 describe('mask', () => {
   test.each([

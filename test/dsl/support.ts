@@ -1,9 +1,9 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { type Compiled, compileText, type Environment, loadConfig } from '../../src/dsl/load'
-import type { Plan } from '../../src/dsl/plan'
-import { formatProblems } from '../../src/dsl/problem'
+import { type Compiled, compileText, type Environment, loadConfig } from '../../src/dsl/load.ts'
+import type { Plan } from '../../src/dsl/plan.ts'
+import { formatProblems } from '../../src/dsl/problem.ts'
 
 export const FIXTURES = join(import.meta.dir, '../fixtures/config')
 

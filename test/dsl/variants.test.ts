@@ -2,8 +2,8 @@ import { expect, test } from 'bun:test'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parse } from 'yaml'
-import { type Compiled, compileObject, loadConfig } from '../../src/dsl/load'
-import { compile, FIXTURES, loadBytes, planOf } from './support'
+import { type Compiled, compileObject, loadConfig } from '../../src/dsl/load.ts'
+import { compile, FIXTURES, loadBytes, planOf } from './support.ts'
 
 const directory = join(FIXTURES, 'same')
 const clean = readFileSync(join(directory, 'clean.yaml'), 'utf8')

@@ -1,11 +1,11 @@
-import type { Located } from '../place'
-import type { ProxyAction, RespondAction, Template, UpstreamPlan } from '../plan'
-import type { RouteLayer } from '../schema/route'
-import type { Target } from '../values/template'
-import { checkTlsIsUsed, overlayClient } from './client'
-import { type Draft, mergePairs } from './draft'
-import { bindHeaderLines, bindTemplate } from './templates'
-import type { Upstreams } from './upstreams'
+import type { Located } from '../place.ts'
+import type { ProxyAction, RespondAction, Template, UpstreamPlan } from '../plan.ts'
+import type { RouteLayer } from '../schema/route.ts'
+import type { Target } from '../values/template.ts'
+import { checkTlsIsUsed, overlayClient } from './client.ts'
+import { type Draft, mergePairs } from './draft.ts'
+import { bindHeaderLines, bindTemplate } from './templates.ts'
+import type { Upstreams } from './upstreams.ts'
 
 const ACTIONS = ['forward', 'balancer', 'respond'] as const
 const PROXY_KEYS = [

@@ -1,6 +1,6 @@
-import type { ClientPlan, ServerPlan } from '../plan'
-import { defaultsOf } from '../schema/collections'
-import { type ClientLayer, clientSettings } from '../schema/upstream'
+import type { ClientPlan, ServerPlan } from '../plan.ts'
+import { defaultsOf } from '../schema/collections.ts'
+import { type ClientLayer, clientSettings } from '../schema/upstream.ts'
 
 const defaults = defaultsOf(clientSettings)
 

@@ -1,8 +1,8 @@
-import type { Located, Place } from '../place'
-import type { Condition, RoutePlan } from '../plan'
-import { defaultsOf, type Filled } from '../schema/collections'
-import { type ConditionLayer, type RouteLayer, routeOptions } from '../schema/route'
-import { parameterNames } from '../values/path'
+import type { Located, Place } from '../place.ts'
+import type { Condition, RoutePlan } from '../plan.ts'
+import { defaultsOf, type Filled } from '../schema/collections.ts'
+import { type ConditionLayer, type RouteLayer, routeOptions } from '../schema/route.ts'
+import { parameterNames } from '../values/path.ts'
 
 const ROUTE_DEFAULTS = defaultsOf(routeOptions)
 

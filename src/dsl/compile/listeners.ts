@@ -1,8 +1,8 @@
 import { isIPv6 } from 'node:net'
-import type { Located } from '../place'
-import type { AdminPlan, ListenerPlan, Plan } from '../plan'
-import type { ConfigSettings } from '../schema/config'
-import { type Address, isLoopback } from '../values/address'
+import type { Located } from '../place.ts'
+import type { AdminPlan, ListenerPlan, Plan } from '../plan.ts'
+import type { ConfigSettings } from '../schema/config.ts'
+import { type Address, isLoopback } from '../values/address.ts'
 
 export function compileListeners(settings: ConfigSettings): Pick<Plan, 'listeners' | 'admin'> {
   const addresses = settings.listen.map((listener) => listener.value.address)

@@ -1,8 +1,8 @@
-import { mask } from '../mask'
-import type { Place } from '../place'
-import { withoutDefaults } from '../values/variables'
-import { digest } from './digest'
-import type { Draft } from './draft'
+import { mask } from '../mask.ts'
+import type { Place } from '../place.ts'
+import { withoutDefaults } from '../values/variables.ts'
+import { digest } from './digest.ts'
+import type { Draft } from './draft.ts'
 
 export class UniqueNames {
   private readonly taken = new Set<string>()

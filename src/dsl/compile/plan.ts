@@ -1,12 +1,12 @@
-import type { Place } from '../place'
-import type { Plan } from '../plan'
-import type { ConfigSettings } from '../schema/config'
-import { draftRoute } from './draft'
-import { compileListeners } from './listeners'
-import { nameRoutes } from './names'
-import { compileRoute } from './route'
-import { warnOfDeadRoutes } from './shadows'
-import { Upstreams } from './upstreams'
+import type { Place } from '../place.ts'
+import type { Plan } from '../plan.ts'
+import type { ConfigSettings } from '../schema/config.ts'
+import { draftRoute } from './draft.ts'
+import { compileListeners } from './listeners.ts'
+import { nameRoutes } from './names.ts'
+import { compileRoute } from './route.ts'
+import { warnOfDeadRoutes } from './shadows.ts'
+import { Upstreams } from './upstreams.ts'
 
 /** Makes the checks that span keys. The result means something only if no error has been reported. */
 export function compilePlan(

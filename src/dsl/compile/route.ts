@@ -1,12 +1,12 @@
-import type { CachePlan, DeadlinePlan, RateLimitPlan, RoutePlan, UpstreamPlan } from '../plan'
-import { defaultsOf } from '../schema/collections'
-import { rateLimitSettings } from '../schema/route'
-import { cacheSettings } from '../schema/route-cache'
-import { compileAction } from './action'
-import { digest } from './digest'
-import { type Draft, mergePairs } from './draft'
-import { compileRules } from './templates'
-import type { Upstreams } from './upstreams'
+import type { CachePlan, DeadlinePlan, RateLimitPlan, RoutePlan, UpstreamPlan } from '../plan.ts'
+import { defaultsOf } from '../schema/collections.ts'
+import { rateLimitSettings } from '../schema/route.ts'
+import { cacheSettings } from '../schema/route-cache.ts'
+import { compileAction } from './action.ts'
+import { digest } from './digest.ts'
+import { type Draft, mergePairs } from './draft.ts'
+import { compileRules } from './templates.ts'
+import type { Upstreams } from './upstreams.ts'
 
 const CACHE_DEFAULTS = defaultsOf(cacheSettings)
 const RATE_LIMIT_DEFAULTS = defaultsOf(rateLimitSettings)

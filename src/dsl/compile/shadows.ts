@@ -1,6 +1,6 @@
-import type { Condition, RoutePlan } from '../plan'
-import { quote } from '../redact'
-import type { Draft } from './draft'
+import type { Condition, RoutePlan } from '../plan.ts'
+import { quote } from '../redact.ts'
+import type { Draft } from './draft.ts'
 
 const ANY_METHOD = ''
 

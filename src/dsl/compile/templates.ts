@@ -1,9 +1,9 @@
-import type { Located, Place } from '../place'
-import type { HeaderRules, Template, TemplatePart, Variable } from '../plan'
-import type { RulesLayer } from '../schema/route'
-import { suggest } from '../values/suggest'
-import type { OpenTemplate } from '../values/template'
-import { type Draft, mergePairs } from './draft'
+import type { Located, Place } from '../place.ts'
+import type { HeaderRules, Template, TemplatePart, Variable } from '../plan.ts'
+import type { RulesLayer } from '../schema/route.ts'
+import { suggest } from '../values/suggest.ts'
+import type { OpenTemplate } from '../values/template.ts'
+import { type Draft, mergePairs } from './draft.ts'
 
 export const VARIABLES: Readonly<Record<Variable, string>> = {
   client_ip: "The client's address",

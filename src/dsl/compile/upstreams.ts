@@ -1,13 +1,13 @@
-import { mask } from '../mask'
-import type { Located, Place } from '../place'
-import type { ClientPlan, UpstreamPlan } from '../plan'
-import type { ConfigSettings } from '../schema/config'
-import { MAX_SERVERS, SERVER_DEFAULTS, UPSTREAM_DEFAULTS, type UpstreamSettings } from '../schema/upstream'
-import type { Endpoint } from '../values/server'
-import { suggest } from '../values/suggest'
-import { withoutDefaults } from '../values/variables'
-import { checkTlsIsUsed, defaultClient, overlayClient } from './client'
-import { UniqueNames } from './names'
+import { mask } from '../mask.ts'
+import type { Located, Place } from '../place.ts'
+import type { ClientPlan, UpstreamPlan } from '../plan.ts'
+import type { ConfigSettings } from '../schema/config.ts'
+import { MAX_SERVERS, SERVER_DEFAULTS, UPSTREAM_DEFAULTS, type UpstreamSettings } from '../schema/upstream.ts'
+import type { Endpoint } from '../values/server.ts'
+import { suggest } from '../values/suggest.ts'
+import { withoutDefaults } from '../values/variables.ts'
+import { checkTlsIsUsed, defaultClient, overlayClient } from './client.ts'
+import { UniqueNames } from './names.ts'
 
 /** Gathers the plan's upstreams: the named ones first, then those that routes bring. */
 export class Upstreams {

@@ -1,12 +1,12 @@
 /** Fields that hold other fields: lists, maps with keys of the user's choice, and sections with fixed keys. */
 
 import { Type } from '@sinclair/typebox'
-import { isCredentialName } from '../mask'
-import { Place } from '../place'
-import { quote } from '../redact'
-import { Refusal } from '../values/refusal'
-import { closest, suggest } from '../values/suggest'
-import { type Field, field, type Input, type Output, SPEC, shapeOf, textOf, wrongShape } from './field'
+import { isCredentialName } from '../mask.ts'
+import { Place } from '../place.ts'
+import { quote } from '../redact.ts'
+import { Refusal } from '../values/refusal.ts'
+import { closest, suggest } from '../values/suggest.ts'
+import { type Field, field, type Input, type Output, SPEC, shapeOf, textOf, wrongShape } from './field.ts'
 
 export const MAX_ITEMS = 256
 

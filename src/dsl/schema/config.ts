@@ -2,16 +2,16 @@
 
 import { dirname } from 'node:path'
 import type { Static } from '@sinclair/typebox'
-import type { Place } from '../place'
-import { isDirectory } from '../source/files'
-import { parseAddress, parseCidr } from '../values/address'
-import { certificateNames } from '../values/pem'
-import { Refusal } from '../values/refusal'
-import { parseRedisUrl } from '../values/server'
-import { GiB, KiB, MiB } from '../values/units'
-import { defaultsOf, fill, layer, list, optional, pairs, preset, required, section } from './collections'
-import { convert, either, located, type Output, scalar } from './field'
-import { route, routeDefaults } from './route'
+import type { Place } from '../place.ts'
+import { isDirectory } from '../source/files.ts'
+import { parseAddress, parseCidr } from '../values/address.ts'
+import { certificateNames } from '../values/pem.ts'
+import { Refusal } from '../values/refusal.ts'
+import { parseRedisUrl } from '../values/server.ts'
+import { GiB, KiB, MiB } from '../values/units.ts'
+import { defaultsOf, fill, layer, list, optional, pairs, preset, required, section } from './collections.ts'
+import { convert, either, located, type Output, scalar } from './field.ts'
+import { route, routeDefaults } from './route.ts'
 import {
   certificateFile,
   checkKeyPair,
@@ -27,8 +27,8 @@ import {
   size,
   switchable,
   within,
-} from './scalars'
-import { client, MAX_SERVERS, serverList, upstreamMap } from './upstream'
+} from './scalars.ts'
+import { client, MAX_SERVERS, serverList, upstreamMap } from './upstream.ts'
 
 const address = located(scalar<ReturnType<typeof parseAddress>, string | number>('address', parseAddress))
 

@@ -7,10 +7,10 @@
  */
 
 import { type TSchema, Type } from '@sinclair/typebox'
-import { type Located, MIN_SECRET_LENGTH, type Place } from '../place'
-import { Refusal } from '../values/refusal'
-import { alternatives } from '../values/suggest'
-import { expandVariables } from '../values/variables'
+import { type Located, MIN_SECRET_LENGTH, type Place } from '../place.ts'
+import { Refusal } from '../values/refusal.ts'
+import { alternatives } from '../values/suggest.ts'
+import { expandVariables } from '../values/variables.ts'
 
 export const SPEC = Symbol('spec')
 export const MAX_VALUE_LENGTH = 8192

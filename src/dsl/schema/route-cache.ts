@@ -1,8 +1,8 @@
-import { parseCookieName, parseHeaderName } from '../values/header'
-import { Refusal } from '../values/refusal'
-import { layer, list, optional, pairs, preset } from './collections'
-import { scalar } from './field'
-import { choice, decimal, duration, flag, parseName, switchable } from './scalars'
+import { parseCookieName, parseHeaderName } from '../values/header.ts'
+import { Refusal } from '../values/refusal.ts'
+import { layer, list, optional, pairs, preset } from './collections.ts'
+import { scalar } from './field.ts'
+import { choice, decimal, duration, flag, parseName, switchable } from './scalars.ts'
 
 const lifetime = duration('0s', '3650d')
 

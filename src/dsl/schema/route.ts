@@ -1,17 +1,28 @@
-import { MIN_SECRET_LENGTH, type Place } from '../place'
-import type { DeadlinePlan, Expected, RoutePlan } from '../plan'
-import { parseCidr, parseHost, parseHostPattern, splitPort } from '../values/address'
-import { parseCookieName, parseHeaderName, parseMethod, parseWritableHeaderName } from '../values/header'
-import { parseRoutePath } from '../values/path'
-import { Refusal } from '../values/refusal'
-import { parseServerUrl } from '../values/server'
-import { escapeBraces, parseHeaderTemplate, parseTarget, refuseControls, toByteString } from '../values/template'
-import { MiB, parseInstant } from '../values/units'
-import { layer, list, optional, pairs, preset, section } from './collections'
-import { convert, either, type Field, field, located, type Output, SPEC, scalar } from './field'
-import { routeCache } from './route-cache'
-import { duration, flagOf, integer, name, parseName, parsePath, readFile, selector, size, switchable } from './scalars'
-import { client, serverList, upstreamMap } from './upstream'
+import { MIN_SECRET_LENGTH, type Place } from '../place.ts'
+import type { DeadlinePlan, Expected, RoutePlan } from '../plan.ts'
+import { parseCidr, parseHost, parseHostPattern, splitPort } from '../values/address.ts'
+import { parseCookieName, parseHeaderName, parseMethod, parseWritableHeaderName } from '../values/header.ts'
+import { parseRoutePath } from '../values/path.ts'
+import { Refusal } from '../values/refusal.ts'
+import { parseServerUrl } from '../values/server.ts'
+import { escapeBraces, parseHeaderTemplate, parseTarget, refuseControls, toByteString } from '../values/template.ts'
+import { MiB, parseInstant } from '../values/units.ts'
+import { layer, list, optional, pairs, preset, section } from './collections.ts'
+import { convert, either, type Field, field, located, type Output, SPEC, scalar } from './field.ts'
+import { routeCache } from './route-cache.ts'
+import {
+  duration,
+  flagOf,
+  integer,
+  name,
+  parseName,
+  parsePath,
+  readFile,
+  selector,
+  size,
+  switchable,
+} from './scalars.ts'
+import { client, serverList, upstreamMap } from './upstream.ts'
 
 /** Notes the value of a credential header, and what follows a scheme such as `Bearer`, as secrets. */
 function noteCredential(text: string, at: Place): void {

@@ -2,17 +2,17 @@
 
 import { resolve } from 'node:path'
 import { type TSchema, Type } from '@sinclair/typebox'
-import type { Place } from '../place'
-import type { Selector } from '../plan'
-import { decode } from '../source/encoding'
-import { readBytes } from '../source/files'
-import { parseSelector } from '../values/header'
-import { checkCertificates, checkPrivateKey, keyMatches } from '../values/pem'
-import { Refusal } from '../values/refusal'
-import { alternatives, suggest } from '../values/suggest'
-import { refuseControls } from '../values/template'
-import { formatSize, MiB, parseDuration, parseSize } from '../values/units'
-import { either, type Field, type Input, type Output, SPEC, scalar } from './field'
+import type { Place } from '../place.ts'
+import type { Selector } from '../plan.ts'
+import { decode } from '../source/encoding.ts'
+import { readBytes } from '../source/files.ts'
+import { parseSelector } from '../values/header.ts'
+import { checkCertificates, checkPrivateKey, keyMatches } from '../values/pem.ts'
+import { Refusal } from '../values/refusal.ts'
+import { alternatives, suggest } from '../values/suggest.ts'
+import { refuseControls } from '../values/template.ts'
+import { formatSize, MiB, parseDuration, parseSize } from '../values/units.ts'
+import { either, type Field, type Input, type Output, SPEC, scalar } from './field.ts'
 
 export const MAX_FILE_BYTES = 4 * MiB
 export const MAX_NAME_LENGTH = 128

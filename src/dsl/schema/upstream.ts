@@ -1,10 +1,10 @@
-import { parseHost } from '../values/address'
-import { Refusal } from '../values/refusal'
-import { type Endpoint, parseServerUrl } from '../values/server'
-import { encodeTarget, refuseControls } from '../values/template'
-import { KiB, MiB } from '../values/units'
-import { defaultsOf, layer, list, optional, preset, required, section } from './collections'
-import { convert, either, located, type Output, scalar } from './field'
+import { parseHost } from '../values/address.ts'
+import { Refusal } from '../values/refusal.ts'
+import { type Endpoint, parseServerUrl } from '../values/server.ts'
+import { encodeTarget, refuseControls } from '../values/template.ts'
+import { KiB, MiB } from '../values/units.ts'
+import { defaultsOf, layer, list, optional, preset, required, section } from './collections.ts'
+import { convert, either, located, type Output, scalar } from './field.ts'
 import {
   certificateFile,
   checkKeyPair,
@@ -16,7 +16,7 @@ import {
   selector,
   size,
   switchable,
-} from './scalars'
+} from './scalars.ts'
 
 export const MAX_SERVERS = 4096
 

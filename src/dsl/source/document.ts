@@ -6,13 +6,13 @@
  */
 
 import { type Alias, isAlias, isMap, isScalar, isSeq, type ParsedNode, parseAllDocuments, type YAMLMap } from 'yaml'
-import { isCredentialName } from '../mask'
-import type { Finding, Key } from '../place'
-import { quote } from '../redact'
-import type { Source } from '../report'
-import { MiB } from '../values/units'
-import { errorAt, explainSyntax } from './syntax'
-import { normalizeWhitespace } from './whitespace'
+import { isCredentialName } from '../mask.ts'
+import type { Finding, Key } from '../place.ts'
+import { quote } from '../redact.ts'
+import type { Source } from '../report.ts'
+import { MiB } from '../values/units.ts'
+import { errorAt, explainSyntax } from './syntax.ts'
+import { normalizeWhitespace } from './whitespace.ts'
 
 export const MAX_DEPTH = 32
 export const MAX_VALUES = 1_000_000

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs'
-import { Refusal } from '../values/refusal'
-import { formatSize, KiB } from '../values/units'
+import { Refusal } from '../values/refusal.ts'
+import { formatSize, KiB } from '../values/units.ts'
 
 const CAUSES: Readonly<Record<string, string>> = {
   ENOENT: 'does not exist',

@@ -1,5 +1,5 @@
 import type { YAMLError } from 'yaml'
-import type { Finding } from '../place'
+import type { Finding } from '../place.ts'
 
 export function errorAt(offset: number, message: string, hint: string | null = null): Finding {
   return { severity: 'error', message, hint, path: [], target: offset }

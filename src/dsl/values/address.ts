@@ -1,5 +1,5 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net'
-import { Refusal } from './refusal'
+import { Refusal } from './refusal.ts'
 
 export interface Address {
   readonly host: string | null

@@ -1,6 +1,6 @@
-import type { Selector } from '../plan'
-import { Refusal } from './refusal'
-import { alternatives } from './suggest'
+import type { Selector } from '../plan.ts'
+import { Refusal } from './refusal.ts'
+import { alternatives } from './suggest.ts'
 
 /** RFC 9110 §5.6.2. */
 const TOKEN = /^[\w!#$%&'*+.^`|~-]{1,256}$/

@@ -1,6 +1,6 @@
-import type { Segment } from '../plan'
-import { Refusal } from './refusal'
-import { refuseControls } from './template'
+import type { Segment } from '../plan.ts'
+import { Refusal } from './refusal.ts'
+import { refuseControls } from './template.ts'
 
 export const MAX_SEGMENTS = 64
 

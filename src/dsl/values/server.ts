@@ -1,11 +1,11 @@
 import { resolve } from 'node:path'
 import { unescape as unescapeLeniently } from 'node:querystring'
-import { isCredentialName } from '../mask'
-import { MIN_SECRET_LENGTH, type Reading } from '../place'
-import type { ServerPlan } from '../plan'
-import { parseHost, splitPort, withoutBrackets } from './address'
-import { Refusal } from './refusal'
-import { suggest } from './suggest'
+import { isCredentialName } from '../mask.ts'
+import { MIN_SECRET_LENGTH, type Reading } from '../place.ts'
+import type { ServerPlan } from '../plan.ts'
+import { parseHost, splitPort, withoutBrackets } from './address.ts'
+import { Refusal } from './refusal.ts'
+import { suggest } from './suggest.ts'
 
 export const DEMO_NAMES: readonly string[] = ['api', 'site', 'echo']
 /** The size of `sun_path` on Linux, less its final zero. */

@@ -1,4 +1,4 @@
-import { Refusal } from './refusal'
+import { Refusal } from './refusal.ts'
 
 /** A template whose names have not been looked up yet. Literal parts are never empty or adjacent. */
 export type OpenTemplate = readonly (string | { readonly name: string })[]

@@ -1,4 +1,4 @@
-import { Refusal } from './refusal'
+import { Refusal } from './refusal.ts'
 
 export const KiB = 1024
 export const MiB = 1024 * KiB

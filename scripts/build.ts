@@ -1,0 +1,13 @@
+/** Makes one executable, with the workers and the pages inside: `bun run build [FILE]`. */
+import { join, resolve } from 'node:path'
+
+const source = join(import.meta.dir, '../src')
+const outfile = resolve(process.argv[2] ?? 'dist/weir')
+
+await Bun.build({
+  entrypoints: [join(source, 'cli/main.ts'), join(source, 'runtime/worker.ts')],
+  root: source,
+  compile: { outfile, autoloadDotenv: false, autoloadBunfig: false },
+  define: { BUNDLED_WORKER: JSON.stringify('./runtime/worker.ts') },
+})
+console.log(`Wrote ${outfile}`)

@@ -1,0 +1,215 @@
+/** The admin API's requests and answers. They check traffic, type the handlers and fill the OpenAPI document. */
+import { t } from 'elysia'
+
+const MAX_URL_CHARACTERS = 32_768
+const MAX_PURGED_TAGS = 1000
+export const MAX_WARMED_URLS = 1000
+
+const strict = { additionalProperties: false } as const
+const counts = t.Object({}, { additionalProperties: t.Number() })
+const texts = t.Array(t.String())
+const text = t.Nullable(t.String())
+const url = (description: string) => t.String({ minLength: 1, maxLength: MAX_URL_CHARACTERS, description })
+const oneOf = <const Values extends readonly [string, ...string[]]>(values: Values) =>
+  t.Unsafe<Values[number]>({ ...t.UnionEnum(values), default: undefined })
+
+export const Refusal = t.Object(
+  { title: t.String(), status: t.Number(), detail: t.String(), field: t.Optional(t.String()) },
+  { description: 'What is wrong, and in which field.' },
+)
+
+export const Status = t.Object({ status: t.String() })
+
+export const Stats = t.Object({
+  version: t.String(),
+  uptime_seconds: t.Number(),
+  resident_bytes: t.Number(),
+  workers: t.Object({ count: t.Number(), serving: t.Number(), restarts: t.Number() }),
+  requests: t.Object({
+    total: t.Number(),
+    by_status: counts,
+    by_cache: counts,
+    hit_ratio: t.Nullable(t.Number({ description: 'Of the lookups, those that made no request of their own.' })),
+  }),
+  latency: t.Object({
+    bounds_ms: t.Array(t.Number()),
+    counts: t.Array(t.Number(), { description: 'One for each bound, and one for the rest.' }),
+    sum_ms: t.Number(),
+  }),
+  cache: t.Object({
+    entries: t.Number(),
+    bytes: t.Number({ description: 'Keys, headers and bodies.' }),
+    used_bytes: t.Number({ description: 'With the index and the rounding to slots.' }),
+    memory_bytes: t.Number(),
+    stores: t.Number(),
+    evictions: t.Number(),
+    expirations: t.Number(),
+    purges: t.Number(),
+    refreshes: counts,
+    not_stored: counts,
+  }),
+  upstream_connections: t.Number(),
+  websockets: t.Number(),
+  reloads: counts,
+  cluster: t.Nullable(
+    t.Object({
+      name: t.String(),
+      node: t.String(),
+      connected: t.Boolean(),
+      error: text,
+      shared_cache: t.Boolean(),
+      unsent_purges: t.Number(),
+      tier: counts,
+      nodes: t.Array(t.Object({ node: t.String(), seen_ms_ago: t.Number(), purges_behind: t.Number() })),
+    }),
+  ),
+})
+
+export const Routes = t.Object({
+  routes: t.Array(
+    t.Object({
+      name: t.String(),
+      domains: texts,
+      path: t.String(),
+      methods: t.Nullable(texts),
+      target: t.String(),
+      cached: t.Boolean(),
+      requests: Stats.properties.requests,
+    }),
+  ),
+})
+
+const ServerState = oneOf(['up', 'drain', 'down'])
+
+export const Server = t.Object({
+  index: t.Number(),
+  url: t.String(),
+  weight: t.Number(),
+  backup: t.Boolean(),
+  state: ServerState,
+  healthy: t.Boolean({ description: 'By the active checks.' }),
+  ejected: t.Boolean({ description: 'For failing requests.' }),
+  active: t.Number(),
+  websockets: t.Number(),
+  attempts: t.Number(),
+  errors: t.Number(),
+})
+
+export const Upstreams = t.Object({
+  upstreams: t.Array(t.Object({ name: t.String(), policy: t.String(), servers: t.Array(Server) })),
+})
+
+export const StateChange = t.Object({ state: ServerState }, { ...strict, example: { state: 'up' } })
+
+const slots = t.Object({ used: t.Number(), free: t.Number() })
+
+export const Pools = t.Object({
+  cache: t.Object({
+    page_bytes: t.Number(),
+    pages: t.Number(),
+    free_pages: t.Number(),
+    classes: t.Array(t.Object({ slot_bytes: t.Number(), pages: t.Number(), ...slots.properties })),
+  }),
+  bodies: slots,
+  parsers: slots,
+})
+
+const Entry = t.Object({
+  state: oneOf(['fresh', 'stale', 'expired']),
+  status: t.Number(),
+  age_seconds: t.Number(),
+  ttl_seconds: t.Number(),
+  bytes: t.Number({ description: 'As stored, so perhaps compressed.' }),
+  vary: t.String(),
+  tags: texts,
+})
+
+export const EntriesQuery = t.Object({
+  prefix: t.Optional(t.String({ description: 'The start of a URL; or of a path, on any host.' })),
+  cursor: t.Optional(t.String({ pattern: '^(\\d{1,9}-\\d{1,16})?$', description: 'From the page before.' })),
+  limit: t.Optional(t.String({ pattern: '^([1-9]\\d{0,2}|1000)$', description: 'From 1 to 1000; 100 by default.' })),
+})
+
+export const Entries = t.Object({
+  entries: t.Array(t.Object({ url: t.String(), route: text, ...Entry.properties })),
+  cursor: t.Nullable(t.String({ description: 'Null on the last page.' })),
+})
+
+export const PurgeBody = t.Object(
+  {
+    url: t.Optional(url('All variants of a URL; or of a path, on any host.')),
+    prefix: t.Optional(url('The start of a URL; or of a path, on any host.')),
+    tags: t.Optional(t.Array(t.String({ minLength: 1, maxLength: 1024 }), { minItems: 1, maxItems: MAX_PURGED_TAGS })),
+    route: t.Optional(t.String({ description: "A route's name." })),
+    all: t.Optional(t.Boolean({ description: 'Must be true.' })),
+    soft: t.Optional(t.Boolean({ description: 'Mark the entries stale, and keep them.' })),
+  },
+  { ...strict, example: { url: '/api/hello' } },
+)
+
+export const Purged = t.Object({
+  purged: t.Number({ description: 'Entries on this node.' }),
+  logged: t.Optional(t.Boolean({ description: 'In a cluster: it has reached the log. If not, it is sent later.' })),
+})
+
+export const WarmBody = t.Object(
+  { urls: t.Array(url('A URL, or a path on the first listener.'), { minItems: 1, maxItems: MAX_WARMED_URLS }) },
+  { ...strict, example: { urls: ['/'] } },
+)
+
+export const Warmed = t.Object({
+  results: t.Array(t.Object({ url: t.String(), status: t.Nullable(t.Number()), result: t.String() })),
+})
+
+export const Question = t.Object(
+  {
+    url: url('A URL, or a path on the first listener.'),
+    method: t.Optional(t.String({ pattern: '^[A-Za-z-]{1,32}$' })),
+    headers: t.Optional(t.Object({}, { additionalProperties: t.String() })),
+    ip: t.Optional(t.String({ description: "The client's address, for routes with `when.ip`." })),
+  },
+  { ...strict, example: { url: '/api/hello', method: 'GET', headers: { 'accept-language': 'en' } } },
+)
+
+export const Explanation = t.Object({
+  summary: t.String(),
+  route: text,
+  passed_over: t.Array(t.Object({ route: t.String(), why: t.String() })),
+  target: t.Nullable(t.Object({ upstream: t.String(), servers: texts, path: t.String() })),
+  key: t.Nullable(t.Object({ url: t.String(), headers: texts, cookies: texts })),
+  entry: t.Nullable(Entry),
+  not_stored: t.Nullable(t.Object({ reason: t.String(), seconds_ago: t.Number(), why: t.String(), fix: t.String() })),
+})
+
+export const Config = t.Object({ file: text, config: t.Unknown({ description: 'As written, with secrets masked.' }) })
+
+export const Draft = t.Object(
+  { yaml: t.Optional(t.String({ description: 'A config to check. Without it, the file on disk is checked.' })) },
+  { ...strict, example: { yaml: 'routes:\n  - forward: http://127.0.0.1:3000\n    cache: true\n' } },
+)
+
+const Problems = t.Array(
+  t.Object({
+    severity: oneOf(['error', 'warning']),
+    file: text,
+    line: t.Nullable(t.Number()),
+    column: t.Nullable(t.Number()),
+    path: t.String(),
+    message: t.String(),
+    hint: text,
+    source: text,
+    caret: t.Nullable(t.Number()),
+  }),
+)
+
+export const Valid = t.Object({ ok: t.Boolean(), warnings: Problems })
+export const Reloaded = t.Object({
+  ...Valid.properties,
+  restart_required: t.Array(t.String(), {
+    description: 'Settings that changed, and are not in force until a restart.',
+  }),
+})
+export const Invalid = t.Object(
+  { ok: t.Boolean(), errors: Problems },
+  { description: 'Every error, with its position.' },
+)

@@ -1,0 +1,141 @@
+/** The running Weir, as the admin API shows it. */
+import type { Static } from 'elysia'
+import { describeTarget } from '../dsl/describe.ts'
+import { Counters } from '../metrics/counters.ts'
+import * as metrics from '../metrics/definitions.ts'
+import { cellLabels } from '../metrics/prometheus.ts'
+import type { Core } from '../runtime/core.ts'
+import type { Supervisor } from '../runtime/supervisor.ts'
+import { VERSION } from '../version.ts'
+import { shownName } from './masking.ts'
+import type * as schemas from './schemas.ts'
+
+type Stats = Static<typeof schemas.Stats>
+
+const sum = (values: readonly number[]): number => values.reduce((all, value) => all + value, 0)
+
+/** A metric's cells, summed over threads and over those routes or servers. */
+export function cellsOf(core: Core, metric: metrics.Metric, slots: readonly number[] = [0]): number[] {
+  const totals = new Array<number>(metric.cells).fill(0)
+  for (const slot of slots)
+    for (const [cell, value] of Counters.sum(core.allCounters, metric, slot).entries()) totals[cell] += value
+  return totals
+}
+
+function byLabel(metric: metrics.Metric, cells: readonly number[], label: string): Record<string, number> {
+  const totals: Record<string, number> = {}
+  const values = metric.labels[label]
+  const all = Object.values(metric.labels)
+  const stride = all.slice(all.indexOf(values) + 1).reduce((count, later) => count * later.length, 1)
+  for (const [cell, value] of cells.entries()) {
+    const name = values[Math.floor(cell / stride) % values.length]
+    totals[name] = (totals[name] ?? 0) + value
+  }
+  return totals
+}
+
+function requestsOf(core: Core, slots: readonly number[]): Stats['requests'] {
+  const cells = cellsOf(core, metrics.REQUESTS, slots)
+  const byCache = byLabel(metrics.REQUESTS, cells, 'cache')
+  const hits = byCache.hit + byCache.stale + byCache.collapsed
+  const lookups = hits + byCache.miss + byCache.revalidated
+  return {
+    total: sum(cells),
+    by_status: byLabel(metrics.REQUESTS, cells, 'status'),
+    by_cache: byCache,
+    hit_ratio: lookups === 0 ? null : hits / lookups,
+  }
+}
+
+export async function stats({ core, workers, plan, startedAt }: Supervisor): Promise<Stats> {
+  const slots = [0, ...core.deployment.routeSlots]
+  const total = (metric: metrics.Metric): number => sum(cellsOf(core, metric))
+  const results = (metric: metrics.Metric): Record<string, number> => byLabel(metric, cellsOf(core, metric), 'result')
+  const cluster = await core.keeper.cluster?.status()
+  const latency = cellsOf(core, metrics.DURATION, slots)
+  const store = core.store.stats()
+  return {
+    version: VERSION,
+    uptime_seconds: Math.floor((Date.now() - startedAt) / 1000),
+    resident_bytes: process.memoryUsage.rss(),
+    workers: { count: workers.count, serving: workers.serving, restarts: total(metrics.WORKER_RESTARTS) },
+    requests: requestsOf(core, slots),
+    latency: { bounds_ms: [...metrics.BUCKETS_MS], counts: latency.slice(0, -1), sum_ms: latency[latency.length - 1] },
+    cache: {
+      entries: store.entries,
+      bytes: store.payloadBytes,
+      used_bytes: store.usedBytes,
+      memory_bytes: plan.cache.memoryBytes,
+      stores: total(metrics.STORES),
+      evictions: store.evictions,
+      expirations: store.expirations,
+      purges: total(metrics.PURGES),
+      refreshes: results(metrics.REFRESHES),
+      not_stored: byLabel(metrics.NOT_STORED, cellsOf(core, metrics.NOT_STORED, slots), 'reason'),
+    },
+    upstream_connections: total(metrics.CONNECTIONS),
+    websockets: total(metrics.WEBSOCKETS),
+    reloads: results(metrics.RELOADS),
+    cluster: cluster ? { ...cluster, tier: results(metrics.TIER) } : null,
+  }
+}
+
+export function routes({ core, plan }: Supervisor): Static<typeof schemas.Routes> {
+  const upstreams = new Map(plan.upstreams.map((upstream) => [upstream.name, upstream]))
+  return {
+    routes: plan.routes.map((route, index) => ({
+      name: shownName(route.name, index, core.log.mask),
+      domains: [...route.domains],
+      path: route.path,
+      methods: route.methods && [...route.methods],
+      target: describeTarget(route, upstreams),
+      cached: route.cache !== null,
+      requests: requestsOf(core, [core.deployment.routeSlots[index]]),
+    })),
+  }
+}
+
+export function upstreams({ core }: Supervisor): Static<typeof schemas.Upstreams> {
+  return {
+    upstreams: core.balancers.map(({ plan, servers }, place) => {
+      const slots = core.deployment.serverSlots.get(plan.name) as readonly number[]
+      return {
+        name: shownName(plan.name, place, core.log.mask),
+        policy: plan.policy,
+        servers: servers.map(({ plan: { url, weight, backup }, state }, index) => ({
+          index,
+          url: shownName(url, index, core.log.mask),
+          weight,
+          backup,
+          state: state.admin,
+          healthy: state.healthy,
+          ejected: state.ejected,
+          active: state.active,
+          websockets: state.websockets,
+          attempts: sum(cellsOf(core, metrics.ATTEMPTS, [slots[index]])),
+          errors: sum(cellsOf(core, metrics.ERRORS, [slots[index]])),
+        })),
+      }
+    }),
+  }
+}
+
+export function pools({ core }: Supervisor): Static<typeof schemas.Pools> {
+  const { pageBytes, pages, freePages, classes } = core.store.stats()
+  const cells = cellsOf(core, metrics.POOL_SLOTS)
+  const labels = cellLabels(metrics.POOL_SLOTS)
+  const slots = (pool: string): { used: number; free: number } => {
+    const [used, free] = cells.filter((_, cell) => labels[cell].pool === pool)
+    return { used, free }
+  }
+  return {
+    cache: {
+      page_bytes: pageBytes,
+      pages,
+      free_pages: freePages,
+      classes: classes.map(({ slotBytes, ...use }) => ({ slot_bytes: slotBytes, ...use })),
+    },
+    bodies: slots('body'),
+    parsers: slots('parser'),
+  }
+}

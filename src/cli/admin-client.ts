@@ -1,0 +1,56 @@
+/** How the commands reach a running Weir. */
+import { existsSync } from 'node:fs'
+import { localOrigin } from '../dsl/describe.ts'
+import { loadAdmin } from '../dsl/load.ts'
+import { messageOf } from '../http/failure.ts'
+import { type Command, configFile, type Given, JSON_OPTION, UsageError } from './command.ts'
+
+const ANSWER_LIMIT_MS = 120_000
+
+export const ADMIN_OPTIONS: Command['options'] = {
+  admin: {
+    value: 'ADDRESS',
+    help: "the admin listener (default: the config's); the token is read from WEIR_ADMIN_TOKEN",
+  },
+  ...JSON_OPTION,
+}
+
+export class NotRunning extends Error {}
+
+function locate(given: Given): { origin: string; token: string | null } {
+  const file = configFile(given)
+  const named = given.text('admin')
+  const token = process.env.WEIR_ADMIN_TOKEN || null
+  if (named !== undefined) {
+    const url = URL.parse(named.includes('://') ? named : `http://${/^\d+$/.test(named) ? '127.0.0.1:' : ''}${named}`)
+    if (url === null) throw new UsageError('--admin takes a port, host:port or a URL')
+    // A file's token goes to another address only if the file was named too.
+    return { origin: url.origin, token: token ?? (given.has('config') ? (loadAdmin(file)?.token ?? null) : null) }
+  }
+  if (!given.has('config') && !existsSync(file)) return { origin: 'http://127.0.0.1:9901', token }
+  const admin = loadAdmin(file)
+  if (admin === null) throw new NotRunning(`${file} has \`admin: false\``)
+  return { origin: localOrigin(admin), token: admin.token ?? token }
+}
+
+/** Resolves for a 200 or a 422, and throws for anything else. */
+export async function callAdmin<Answer>(given: Given, path: string, body?: object): Promise<Answer> {
+  const { origin, token } = locate(given)
+  const response = await fetch(origin + path, {
+    method: body ? 'POST' : 'GET',
+    headers: { 'content-type': 'application/json', ...(token !== null && { authorization: `Bearer ${token}` }) },
+    body: JSON.stringify(body),
+    proxy: false,
+    redirect: 'manual',
+    signal: AbortSignal.timeout(ANSWER_LIMIT_MS),
+  }).catch((error: unknown) => {
+    if ((error as Error).name === 'TimeoutError') throw new Error(`${origin} did not answer: ${messageOf(error)}`)
+    throw new NotRunning(`no Weir answers at ${origin}`)
+  })
+  const answer = (await response.json().catch(() => null)) as { detail?: string } | null
+  if (answer === null) throw new Error(`${origin} is not Weir's admin listener`)
+  if (response.status === 401) throw new Error(`${origin} needs its admin token; set WEIR_ADMIN_TOKEN`)
+  if (response.status === 400) throw new UsageError(answer.detail)
+  if (!response.ok && response.status !== 422) throw new Error(answer.detail ?? `status ${response.status}`)
+  return answer as Answer
+}

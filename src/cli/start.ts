@@ -1,0 +1,115 @@
+import { watchFile } from 'node:fs'
+import { startAdmin } from '../admin/server.ts'
+import { describeTarget, localOrigin } from '../dsl/describe.ts'
+import { type Compiled, compileObject, loadConfig } from '../dsl/load.ts'
+import { formatProblems } from '../dsl/problem.ts'
+import { claimPort } from '../runtime/ports.ts'
+import { Supervisor } from '../runtime/supervisor.ts'
+import { VERSION } from '../version.ts'
+import { type Command, columns, configFile, counted, type Given, planOf, UsageError } from './command.ts'
+
+const MAX_ROUTES_SHOWN = 30
+/** Polling also sees a file that an editor replaces, or a link that is switched. */
+const WATCH_MS = 300
+
+function configOf(given: Given): { file?: string; read(): Compiled } {
+  const to = given.text('to')
+  if (to === undefined) {
+    const stray = ['listen', 'admin', 'ttl'].find(given.has)
+    if (stray !== undefined) throw new UsageError(`--${stray} needs --to; otherwise it belongs in the config file`)
+    const file = configFile(given)
+    return { file, read: () => loadConfig(file) }
+  }
+  const clash = ['config', 'watch'].find(given.has)
+  if (clash !== undefined) throw new UsageError(`--to uses no file, so it cannot go with --${clash}`)
+  const ttl = given.text('ttl')
+  const config = {
+    listen: given.text('listen'),
+    admin: { listen: given.text('admin'), token: process.env.WEIR_ADMIN_TOKEN },
+    routes: [{ name: 'all', forward: to, cache: ttl === undefined ? true : { ttl } }],
+  }
+  return { read: () => compileObject(JSON.parse(JSON.stringify(config))) }
+}
+
+function banner({ plan, workers, core }: Supervisor, adminPort: number | undefined): string {
+  const upstreams = new Map(plan.upstreams.map((upstream) => [upstream.name, upstream]))
+  const routes = plan.routes
+    .slice(0, MAX_ROUTES_SHOWN)
+    .map((route) => [
+      route.domains.join(',') + route.path,
+      '->',
+      describeTarget(route, upstreams),
+      route.cache ? 'cached' : '',
+    ])
+  const hidden = plan.routes.length - routes.length
+  const admin = plan.admin && adminPort !== undefined && localOrigin({ ...plan.admin, port: adminPort })
+  const addresses = [
+    ...plan.listeners.map((listener) => [
+      'Proxy',
+      localOrigin(listener) + (listener.host === null ? ' (all addresses)' : ''),
+    ]),
+    ...(admin
+      ? [
+          ['Dashboard', `${admin}/`],
+          ['Swagger UI', `${admin}/swagger`],
+        ]
+      : []),
+  ]
+  return [
+    `Weir ${VERSION}: ${counted(plan.routes.length, 'route')}, ${counted(workers.count, 'worker')}`,
+    core.log.mask(columns(routes, '  ')) + (hidden > 0 ? `\n  and ${hidden} more` : ''),
+    `${columns(addresses, '  ')}\n\n`,
+  ].join('\n\n')
+}
+
+/** Reloads when the config or one of its hook files changes. */
+function watch(supervisor: Supervisor, file: string): void {
+  const watched = new Set<string>()
+  const add = (): void => {
+    for (const path of [file, ...supervisor.plan.routes.flatMap((route) => route.hooks?.file ?? [])]) {
+      if (!watched.has(path)) watchFile(path, { interval: WATCH_MS }, () => supervisor.reload().then(add))
+      watched.add(path)
+    }
+  }
+  add()
+}
+
+export const start: Command = {
+  summary: 'serve the routes until SIGTERM or SIGINT; SIGHUP reloads',
+  options: {
+    watch: { short: 'w', help: 'reload when the config or a hook file changes' },
+    to: { value: 'URL', help: 'use no file: cache in front of this origin' },
+    listen: { value: 'ADDRESS', help: 'with --to: where to listen (default: 127.0.0.1:8080)' },
+    admin: { value: 'ADDRESS', help: 'with --to: the admin listener (default: 127.0.0.1:9901)' },
+    ttl: { value: 'DURATION', help: 'with --to: the lifetime of responses that state none' },
+  },
+  examples: ['', '--config /etc/weir/routes.yaml --watch', '--to http://127.0.0.1:3000 --ttl 1m'],
+
+  async run(given) {
+    const config = configOf(given)
+    const compiled = config.read()
+    const plan = planOf(compiled)
+    if (compiled.warnings.length > 0) process.stderr.write(`${formatProblems(compiled.warnings)}\n`)
+    for (const { host, port } of [...plan.listeners, ...(plan.admin ? [plan.admin] : [])]) claimPort(host, port)
+
+    // The handlers come first, so that a signal during a slow start is not fatal.
+    const starting = Supervisor.start(plan, config)
+    const { promise: told, resolve: tell } = Promise.withResolvers<void>()
+    let interrupts = 0
+    process.on('SIGTERM', tell)
+    process.on('SIGINT', () => (++interrupts > 1 ? process.exit(130) : tell()))
+    process.on('SIGHUP', () => starting.then((running) => running.reload()).catch(() => {}))
+    const supervisor = await starting
+    try {
+      const admin = plan.admin && startAdmin(supervisor, plan.admin)
+      if (given.has('watch')) watch(supervisor, config.file as string)
+      // With the access log on stdout, that stream holds nothing but JSON.
+      process[plan.log.access === true ? 'stderr' : 'stdout'].write(banner(supervisor, admin?.port))
+      await told
+      supervisor.core.log.info('draining')
+    } finally {
+      await supervisor.stop()
+    }
+    return 0
+  },
+}

@@ -1,0 +1,10 @@
+/** The library. Everything here is a promise to users, so add to it sparingly. Importing it starts nothing. */
+export { close } from './library/embedded.ts'
+export type { ForwardOptions, Handler, ProxyOptions } from './library/helpers.ts'
+export { balancer, domainForward, forward, proxy } from './library/helpers.ts'
+export { type WeirOptions, weir } from './library/plugin.ts'
+export { BatchPool } from './pool/batch-pool.ts'
+export { PooledReader } from './pool/pooled-reader.ts'
+export { Scratch } from './pool/scratch.ts'
+export { SlabPool } from './pool/slab-pool.ts'
+export type { HookContext, Hooks, ModifyRequestHook, ModifyResponseHook, SkipHook } from './proxy/hooks.ts'
