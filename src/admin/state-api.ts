@@ -22,56 +22,68 @@ export function stateApi(supervisor: Supervisor): AnyElysia {
   }
   const exampleName = upstreams(supervisor).upstreams[0]?.name
 
-  return new Elysia({ normalize: false })
-    .get('/healthz', () => ({ status: 'alive' }), {
-      response: schemas.Status,
-      detail: { tags: ['Probes'], summary: 'Whether the process is alive', security: [] },
-    })
-    .get('/readyz', ({ status }) => (supervisor.isReady ? { status: 'ready' } : status(503, { status: 'not ready' })), {
-      response: { 200: schemas.Status, 503: schemas.Status },
-      detail: { tags: ['Probes'], summary: 'Whether every worker accepts; 503 while draining', security: [] },
-    })
-    .get(
-      '/metrics',
-      async () =>
-        new Response(await metricsText(supervisor), {
-          headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
-        }),
-      {
-        detail: {
-          tags: ['State'],
-          summary: 'Metrics for Prometheus',
-          responses: {
-            200: { description: 'The text format.', content: { 'text/plain': { schema: { type: 'string' } } } },
+  return (
+    new Elysia({ normalize: false })
+      .get('/healthz', () => ({ status: 'alive' }), {
+        response: schemas.Status,
+        detail: { tags: ['Probes'], summary: 'Whether the process is alive', security: [] },
+      })
+      .get(
+        '/readyz',
+        ({ status }) => (supervisor.isReady ? { status: 'ready' } : status(503, { status: 'not ready' })),
+        {
+          response: { 200: schemas.Status, 503: schemas.Status },
+          detail: { tags: ['Probes'], summary: 'Whether every worker accepts; 503 while draining', security: [] },
+        },
+      )
+      .get(
+        '/metrics',
+        async () =>
+          new Response(await metricsText(supervisor), {
+            headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
+          }),
+        {
+          detail: {
+            tags: ['State'],
+            summary: 'Metrics for Prometheus',
+            responses: {
+              200: { description: 'The text format.', content: { 'text/plain': { schema: { type: 'string' } } } },
+            },
           },
         },
-      },
-    )
-    .get('/api/stats', () => stats(supervisor), {
-      response: schemas.Stats,
-      detail: { tags: ['State'], summary: 'Totals for requests, the cache and the cluster' },
-    })
-    .get('/api/routes', () => routes(supervisor), {
-      response: schemas.Routes,
-      detail: { tags: ['State'], summary: 'The routes, in file order, with their counts' },
-    })
-    .get('/api/pools', () => pools(supervisor), {
-      response: schemas.Pools,
-      detail: { tags: ['State'], summary: "Use of the cache's size classes and the workers' pools" },
-    })
-    .get('/api/upstreams', () => upstreams(supervisor), {
-      response: schemas.Upstreams,
-      detail: { tags: ['Upstreams'], summary: 'Health and load of each server' },
-    })
-    .put('/api/upstreams/:name/servers/:index', ({ params, body }) => setState(params.name, params.index, body.state), {
-      parse: 'json',
-      params: t.Object({ name: t.String({ example: exampleName }), index: t.String({ example: '0' }) }),
-      body: schemas.StateChange,
-      response: { 200: schemas.Server, 400: schemas.Refusal, 404: schemas.Refusal },
-      detail: {
-        tags: ['Upstreams'],
-        summary: 'Take a server out of use, or put it back',
-        description: '`drain` sends it no new request. `down` also closes its WebSockets. The state survives reloads.',
-      },
-    })
+      )
+      .get('/api/stats', () => stats(supervisor), {
+        response: schemas.Stats,
+        detail: { tags: ['State'], summary: 'Totals for requests, the cache and the cluster' },
+      })
+      .get('/api/routes', () => routes(supervisor), {
+        response: schemas.Routes,
+        detail: { tags: ['State'], summary: 'The routes, in file order, with their counts' },
+      })
+      .get('/api/pools', () => pools(supervisor), {
+        response: schemas.Pools,
+        detail: { tags: ['State'], summary: "Use of the cache's size classes and the workers' pools" },
+      })
+      .get('/api/upstreams', () => upstreams(supervisor), {
+        response: schemas.Upstreams,
+        detail: { tags: ['Upstreams'], summary: 'Health and load of each server' },
+      })
+      // Elysia decodes all of a parameter but its slashes.
+      .put(
+        '/api/upstreams/:name/servers/:index',
+        ({ params, body }) => setState(params.name.replace(/%2f/gi, '/'), params.index, body.state),
+        {
+          parse: 'json',
+          params: t.Object({ name: t.String({ example: exampleName }), index: t.String({ example: '0' }) }),
+          body: schemas.StateChange,
+          response: { 200: schemas.Server, 400: schemas.Refusal, 404: schemas.Refusal },
+          detail: {
+            tags: ['Upstreams'],
+            summary: 'Take a server out of use, or put it back',
+            description:
+              '`drain` sends it no new request. `down` also closes its WebSockets. The state survives reloads.',
+          },
+        },
+      )
+  )
 }

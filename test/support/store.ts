@@ -1,0 +1,12 @@
+import { expect } from 'bun:test'
+import { audit } from '../../src/cache/store/audit.ts'
+import { createStoreMemory } from '../../src/cache/store/layout.ts'
+import { Store } from '../../src/cache/store/store.ts'
+import { afterTest } from './cleanup.ts'
+
+/** A store that is audited after the test. */
+export function newStore(memoryBytes = 4 * 2 ** 20, eviction: 's3fifo' | 'lru' = 's3fifo') {
+  const store = new Store(createStoreMemory({ memoryBytes, eviction }), 0)
+  afterTest(() => expect(audit(store)).toEqual([]))
+  return store
+}
