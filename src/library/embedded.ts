@@ -12,10 +12,10 @@ export interface Running {
 const started = new Set<Embedded>()
 
 /** Throws one error that lists everything wrong with the config. */
-export function planOf(config: Config, env?: Environment): Plan {
+export function planOf(config: Config, env?: Environment, warn?: (warnings: string) => void): Plan {
   const compiled = compileObject(config, { env })
   if (!compiled.ok) throw new Error(formatProblems(compiled.errors))
-  if (compiled.warnings.length > 0) process.emitWarning(formatProblems(compiled.warnings))
+  if (compiled.warnings.length > 0) warn?.(formatProblems(compiled.warnings))
   return compiled.plan
 }
 

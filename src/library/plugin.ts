@@ -12,7 +12,7 @@ export type WeirOptions = Omit<Config, 'listen' | 'workers' | 'admin' | 'limits'
 }
 
 /** In Elysia a named method beats `all` whatever the path, so the app's `.get('/*')` would take Weir's requests. */
-const METHODS = ['ALL', 'GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+const METHODS = ['ALL', 'GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
 
 /** Only the static start of a path is mounted, because Elysia refuses two names for one parameter. */
 function mountPaths(segments: readonly Segment[]): string[] {
@@ -31,7 +31,7 @@ export function weir(options: WeirOptions): Elysia {
     ...Object.keys(options.limits ?? {}).flatMap((key) => (key === 'body_size' ? [] : `limits.${key}`)),
   ]
   if (stray.length > 0) throw new Error(`weir() cannot honour ${stray.join(', ')}: the app has the listener`)
-  const plan = planOf(options as Config)
+  const plan = planOf(options as Config, process.env, (warnings) => process.emitWarning(warnings))
   const embedded = new Embedded(plan)
   const answer = (request: Request, server: Listener | null): Served =>
     embedded.use(({ engine }) => {

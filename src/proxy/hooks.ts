@@ -75,9 +75,12 @@ export async function runHook<Value>(
   call: () => Awaitable<Value>,
 ): Promise<Value> {
   let timer: Timer | undefined
+  const isFirstTurn = !exchange.waited
   exchange.waited = true
   // Bun forgets the peer once the client has left.
   void exchange.peer
+  // If a hook ends its thread within Bun's own call to the handler, Bun answers 204. A turn later, it hangs up.
+  if (isFirstTurn) await new Promise((resolve) => setImmediate(resolve))
   try {
     const result = call()
     if (!(result instanceof Promise)) return result

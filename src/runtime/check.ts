@@ -1,3 +1,5 @@
+import { accessSync, constants, existsSync } from 'node:fs'
+import { dirname } from 'node:path'
 import type { Compiled } from '../dsl/load.ts'
 import { mask } from '../dsl/mask.ts'
 import type { Plan } from '../dsl/plan.ts'
@@ -19,12 +21,23 @@ export async function hookFaults(plan: Plan): Promise<string[]> {
   return faults
 }
 
-/** Adds the faults that a start would meet in the hooks. */
+function logFaults({ log, secrets }: Plan): string[] {
+  try {
+    if (typeof log.access === 'string')
+      accessSync(existsSync(log.access) ? log.access : dirname(log.access), constants.W_OK)
+    return []
+  } catch (error) {
+    return [mask(`cannot open the access log: ${messageOf(error)}`, secrets)]
+  }
+}
+
+/** Adds the faults that a start would meet in the hooks and the access log. */
 export async function checkFully(
   compiled: Compiled,
   file: string | undefined,
   findFaults: (plan: Plan) => Promise<string[]> = hookFaults,
 ): Promise<Compiled> {
-  const errors = compiled.ok ? (await findFaults(compiled.plan)).map((fault) => runtimeProblem(fault, file)) : []
+  const faults = compiled.ok ? [...logFaults(compiled.plan), ...(await findFaults(compiled.plan))] : []
+  const errors = faults.map((fault) => runtimeProblem(fault, file))
   return errors.length === 0 ? compiled : { ok: false, errors, warnings: compiled.warnings }
 }

@@ -3,5 +3,15 @@ import { runCleanups } from './cleanup.ts'
 
 // Freed slots are overwritten, so that a use after free shows as a wrong body.
 process.env.WEIR_POISON = '1'
-setDefaultTimeout(30_000)
 afterEach(runCleanups, 30_000)
+
+// Bun resets the default timeout for each file, and bunfig.toml has no key for it. So it is set as each file loads.
+Bun.plugin({
+  name: 'timeout',
+  setup(build) {
+    build.onLoad({ filter: /\.test\.ts$/ }, async ({ path }) => {
+      setDefaultTimeout(60_000)
+      return { contents: await Bun.file(path).text(), loader: 'ts' }
+    })
+  },
+})

@@ -1,0 +1,41 @@
+import { randomBytes } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { freePort } from '../../test/support/origin.ts'
+import { LOAD_CORE, newFolder, startServer, writeTemp } from './processes.ts'
+
+export function startNginx(core: number, http: (port: number, folder: string) => string) {
+  const [port, folder] = [freePort(), newFolder(true)]
+  const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${folder}/${name};`,
+  )
+  const config = `
+    ${process.getuid!() === 0 ? 'user root;' : ''}
+    daemon off; worker_processes 1; pid ${folder}/pid; error_log stderr error;
+    events { worker_connections 16384; }
+    http {
+      access_log off; keepalive_requests 1000000000; open_file_cache max=1000; ${temps.join(' ')}
+      ${http(port, folder)}
+    }`
+  return startServer(['nginx', '-e', 'stderr', '-c', writeTemp('nginx.conf', config, folder)], port, core)
+}
+
+/** The bodies are random, so that no proxy gains or loses by compression. */
+export const BODIES: Record<number, Buffer> = Object.fromEntries(
+  [1, 4, 64].map((size) => [size, randomBytes(size * 1024)]),
+)
+
+/** Any path that holds `/k1/`, `/k4/` or `/k64/` gets a body of that many KiB, fresh for an hour. */
+export async function startOrigin() {
+  const server = await startNginx(LOAD_CORE, (port, folder) => {
+    for (const [size, body] of Object.entries(BODIES)) writeFileSync(join(folder, `${size}.bin`), body)
+    return `server {
+      listen 127.0.0.1:${port} backlog=4096; root ${folder}; default_type application/octet-stream;
+      location ~ /k(\\d+)/ { add_header Cache-Control "public, max-age=3600"; try_files /$1.bin =404; }
+      location = /status { stub_status; }
+    }`
+  })
+  const requests = async () =>
+    Number((await (await fetch(`${server.url}/status`)).text()).split('\n')[2].trim().split(' ')[2])
+  return { ...server, requests }
+}

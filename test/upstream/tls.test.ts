@@ -1,0 +1,63 @@
+import { afterAll, expect, test } from 'bun:test'
+import { createAuthority } from '../support/certificates.ts'
+import { reply, startOrigin } from '../support/origin.ts'
+import { startRoute, startWeir } from '../support/weir.ts'
+
+const authority = createAuthority()
+afterAll(authority.remove)
+const TRUST = `ca: "${authority.caFile}"`
+
+function secureOrigin(name: string, tls = {}) {
+  const { cert, key } = authority.issue(name)
+  return startOrigin(({ headers }) => reply(`secure ${headers.host}`), { tls: { cert, key, ...tls } })
+}
+
+test.each([
+  ['a trusted certificate', '127.0.0.1', TRUST, null],
+  ['an unknown authority', '127.0.0.1', '', 'tls_certificate_error'],
+  ['another name', 'other.test', TRUST, 'tls_certificate_error'],
+  ['that name as server_name', 'other.test', `${TRUST}, server_name: other.test`, null],
+  ['insecure', 'other.test', 'insecure: true', null],
+])('%s', async (_, name, tls, error) => {
+  const origin = secureOrigin(name)
+  const { status, headers } = await (await startRoute(origin, `client: { tls: { ${tls} } }`)).get()
+  expect([status, headers.get('proxy-status'), origin.seen.length]).toEqual(
+    error ? [502, `weir; error=${error}`, 0] : [200, null, 1],
+  )
+})
+
+test("host: preserve still verifies against the upstream's name", async () => {
+  const weir = await startRoute(secureOrigin('127.0.0.1'), `host: preserve, client: { tls: { ${TRUST} } }`)
+  expect((await weir.get('/', { host: 'public.test' })).text).toBe('secure public.test')
+})
+
+test('a client certificate is sent to a server that asks for one', async () => {
+  const origin = secureOrigin('127.0.0.1', { ca: authority.ca, requestCert: true, rejectUnauthorized: true })
+  const { certFile, keyFile } = authority.issue('weir.test')
+  const bare = await startRoute(origin, `client: { tls: { ${TRUST} } }`)
+  const known = await startRoute(origin, `client: { tls: { ${TRUST}, cert: "${certFile}", key: "${keyFile}" } }`)
+  expect([(await bare.get()).status, (await known.get()).status]).toEqual([502, 200])
+})
+
+test('https to a server that speaks plain HTTP is a 502', async () => {
+  const weir = await startRoute({ url: startOrigin().url.replace('http', 'https') })
+  expect((await weir.get()).headers.get('proxy-status')).toBe('weir; error=tls_protocol_error')
+})
+
+test.each([false, true])("each server's own scheme is used (TLS listener: %p)", async (isSecure) => {
+  const { certFile, keyFile } = authority.issue('127.0.0.1')
+  const weir = await startWeir(`
+    listen: { address: "127.0.0.1:0", ${isSecure ? `tls: { cert: "${certFile}", key: "${keyFile}" }` : ''} }
+    client: { tls: { ${TRUST} } }
+    routes: [{ balancer: ["${secureOrigin('127.0.0.1').url}", "${startOrigin(() => reply('plain')).url}"], retries: 0 }]`)
+  const ask = async () => (await weir.ask('/', { tls: { ca: authority.ca } })).text.split(' ')[0]
+  expect([await ask(), await ask()]).toEqual(['secure', 'plain'])
+})
+
+test('https never falls to http by a redirect', async () => {
+  const plain = startOrigin()
+  const { cert, key } = authority.issue('127.0.0.1')
+  const origin = startOrigin(() => reply('', { location: plain.url }, 302), { tls: { cert, key } })
+  const weir = await startRoute(origin, `redirects: { max: 2, hosts: [127.0.0.1] }, client: { tls: { ${TRUST} } }`)
+  expect([(await weir.get()).status, plain.seen.length]).toEqual([302, 0])
+})
