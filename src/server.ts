@@ -1,4 +1,6 @@
 /** `bun run start`: the same as `weir start`. */
-import { run } from './cli/run.ts'
+import { restartTuned } from './runtime/tuning.ts'
 
+restartTuned()
+const { run } = await import('./cli/run.ts')
 await run(['start', ...process.argv.slice(2)])

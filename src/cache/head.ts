@@ -5,6 +5,7 @@
  * version, then one line for each header name and each value. No value can hold a line feed.
  */
 import type { Coding } from '../http/accept-encoding.ts'
+import { headerName } from '../http/header-names.ts'
 import type { HeaderList } from '../http/headers.ts'
 import type { Terms } from './policy.ts'
 
@@ -35,13 +36,19 @@ export function isReadableHead(text: string): boolean {
 }
 
 export function decodeHead(text: string): Head {
-  const lines = text.split('\n')
-  const fields = lines[0].split(' ')
+  const lineEnd = (from: number): number => text.indexOf('\n', from) + 1 || text.length + 1
+  let at = lineEnd(0)
+  const fields = text.slice(0, at - 1).split(' ')
   const flags = Number(fields[2])
-  const requestEnd = 1 + 2 * Number(fields[5])
+  const requestLines = Number(fields[5])
   const request: HeaderList = []
   const headers: HeaderList = []
-  for (let at = 1; at < lines.length; at += 2) (at < requestEnd ? request : headers).push([lines[at], lines[at + 1]])
+  while (at < text.length) {
+    const valueAt = lineEnd(at)
+    const name = headerName(text, at, valueAt - 1)
+    at = lineEnd(valueAt)
+    ;(request.length < requestLines ? request : headers).push([name, text.slice(valueAt, at - 1)])
+  }
   return {
     status: Number(fields[1]),
     headers,

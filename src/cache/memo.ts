@@ -16,14 +16,18 @@ export const SHARED_BODY_BYTES = 128 * 1024
 export interface Prepared {
   readonly response: Response
   readonly owner: object
+  /** It holds for a second from this time. */
   readonly from: number
-  readonly until: number
+  readonly status: number
   readonly bytes: number
 }
 
 export class Entry {
   readonly generation: number
   readonly head: Head
+  /** These two repeat the head, so that a prepared hit does not have to read it from memory. */
+  readonly isPublic: boolean
+  readonly isCoded: boolean
   readonly vary: readonly string[] | null
   readonly bornAt: number
   readonly expiresAt: number
@@ -38,6 +42,8 @@ export class Entry {
     const vary = store.vary(ref)
     this.generation = generation
     this.head = decodeHead(store.head(ref))
+    this.isPublic = this.head.isPublic
+    this.isCoded = this.head.codings !== null
     this.vary = vary === '' ? null : vary.split(',')
     this.bornAt = store.bornAt(ref)
     this.expiresAt = store.expiresAt(ref)

@@ -1,4 +1,6 @@
 #!/usr/bin/env bun
-import { run } from './run.ts'
+import { restartTuned } from '../runtime/tuning.ts'
 
+if (process.argv.includes('start')) restartTuned()
+const { run } = await import('./run.ts')
 await run(process.argv.slice(2))

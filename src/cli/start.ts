@@ -3,6 +3,7 @@ import { startAdmin } from '../admin/server.ts'
 import { describeTarget, localOrigin } from '../dsl/describe.ts'
 import { type Compiled, compileObject, loadConfig } from '../dsl/load.ts'
 import { formatProblems } from '../dsl/problem.ts'
+import { boundGarbage } from '../runtime/collector.ts'
 import { claimPort } from '../runtime/ports.ts'
 import { Supervisor } from '../runtime/supervisor.ts'
 import { VERSION } from '../version.ts'
@@ -92,6 +93,7 @@ export const start: Command = {
     if (compiled.warnings.length > 0) process.stderr.write(`${formatProblems(compiled.warnings)}\n`)
     for (const { host, port } of [...plan.listeners, ...(plan.admin ? [plan.admin] : [])]) claimPort(host, port)
 
+    boundGarbage()
     // The handlers come first, so that a signal during a slow start is not fatal.
     const starting = Supervisor.start(plan, config)
     const { promise: told, resolve: tell } = Promise.withResolvers<void>()

@@ -2,6 +2,8 @@
 export type Directives = ReadonlyMap<string, string>
 
 const NO_DIRECTIVES: Directives = new Map()
+/** An origin mostly says the same thing again. */
+let last = { value: '', directives: NO_DIRECTIVES }
 /** RFC 9111 section 1.2.2. */
 const MAX_SECONDS = 2 ** 31
 
@@ -29,6 +31,7 @@ function members(value: string): string[] {
  */
 export function parseCacheControl(value: string | null): Directives {
   if (value === null) return NO_DIRECTIVES
+  if (value === last.value) return last.directives
   const directives = new Map<string, string>()
   for (const member of members(value)) {
     const equals = member.indexOf('=')
@@ -40,6 +43,7 @@ export function parseCacheControl(value: string | null): Directives {
     const outranks = argument === '' && (name === 'private' || name === 'no-cache')
     if (name !== '' && (outranks || !directives.has(name))) directives.set(name, argument)
   }
+  last = { value, directives }
   return directives
 }
 

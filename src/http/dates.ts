@@ -3,6 +3,8 @@ const IMF_FIXDATE = /^[a-z]{3}, (\d\d) ([a-z]{3}) (\d{4}) (\d\d):(\d\d):(\d\d) G
 const RFC_850 = /^[a-z]{6,9}, (\d\d)-([a-z]{3})-(\d\d) (\d\d):(\d\d):(\d\d) GMT$/i
 const ASCTIME = /^[a-z]{3} ([a-z]{3}) ([ \d]\d) (\d\d):(\d\d):(\d\d) (\d{4})$/i
 const RFC_3339 = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/i
+/** `Date` changes once a second. */
+let last: { value: string; time: number | null } = { value: '', time: null }
 
 function instant(year: number, monthName: string, day: string, time: readonly string[]): number | null {
   const month = MONTHS.indexOf(monthName.toLowerCase())
@@ -17,8 +19,12 @@ function instant(year: number, monthName: string, day: string, time: readonly st
 /** The three forms of RFC 9110 section 5.6.7, in any letter case. `Date.parse` accepts far too much. */
 export function parseHttpDate(value: string | null, now: number): number | null {
   if (value === null) return null
+  if (value === last.value) return last.time
   let match = IMF_FIXDATE.exec(value)
-  if (match) return instant(Number(match[3]), match[2], match[1], match.slice(4))
+  if (match) {
+    last = { value, time: instant(Number(match[3]), match[2], match[1], match.slice(4)) }
+    return last.time
+  }
   match = RFC_850.exec(value)
   if (match) {
     const latest = new Date(now).getUTCFullYear() + 50

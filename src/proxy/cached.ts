@@ -64,7 +64,7 @@ function lookUp(
     const { entry } = cache
     const { headers } = exchange.request
     // An answer for anonymous clients is not passed off as the answer for one who has signed in.
-    if (!entry.head.isPublic && headers.has('authorization')) return new Miss('request', cache.missedVariant, null)
+    if (!entry.isPublic && headers.has('authorization')) return new Miss('request', cache.missedVariant, null)
     const wishes = plan.honorClient ? clientDirectives(headers) : null
     const state = store.doubted(ref) ? 'expired' : usability(entry, store.softPurged(ref), arrivedAt, wishes)
     if (state === 'expired' || state === 'refused') {
@@ -92,7 +92,7 @@ function staleOnError(exchange: Exchange, key: Key, status: number | null): Answ
   try {
     const { entry } = cache
     if (!coversError(entry, now) || store.doubted(ref)) return null
-    if (!entry.head.isPublic && exchange.request.headers.has('authorization')) return null
+    if (!entry.isPublic && exchange.request.headers.has('authorization')) return null
     exchange.outcome = 'stale'
     exchange.cacheStatus = `weir; fwd=stale${status === null ? '' : `; fwd-status=${status}`}; detail=stale-if-error`
     return answerFromEntry(exchange, ref, entry, now)

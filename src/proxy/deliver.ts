@@ -6,6 +6,7 @@ import { getHeader, type HeaderList } from '../http/headers.ts'
 import { baseOf } from '../metrics/counters.ts'
 import { DURATION, OUTCOMES, REQUESTS, STATUS_CLASSES } from '../metrics/definitions.ts'
 import { PooledReader } from '../pool/pooled-reader.ts'
+import { freeSpent } from '../pool/spent.ts'
 import type { Exchange } from './exchange.ts'
 import { hookContext, type ModifyResponseHook, runHook } from './hooks.ts'
 import { applyRules } from './templates.ts'
@@ -36,6 +37,7 @@ function direct(source: readonly Uint8Array[] | PooledReader, length: number): R
     for (const part of parts) sink.write(part)
     sink.end()
     if (source instanceof PooledReader) source.free()
+    else for (const part of parts) freeSpent(part)
   }
   return new ReadableStream({ type: 'direct', pull }, { highWaterMark: length + 1 })
 }

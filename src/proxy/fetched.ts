@@ -49,7 +49,7 @@ async function fromWhole(exchange: Exchange, fetched: Of<'whole'>, why: string):
       if (recoded === null) return goAround(exchange)
       body = [recoded]
     }
-    return present(exchange, head.status, headers, contentOf(body), now)
+    return present(exchange, head.status, headers, contentOf(body, fetched.isPooled), now)
   } finally {
     fetched.free()
   }

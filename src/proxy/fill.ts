@@ -49,6 +49,7 @@ export type Fetched =
       readonly bornAt: number
       readonly source: 'origin' | 'revalidated' | 'tier'
       readonly reason: Reason | null
+      readonly isPooled: boolean
       free(): void
     }
   /** It may be stored, and is still arriving. Whoever reads it must call `finish` with all of it, or with a reason. */
@@ -132,6 +133,7 @@ export class Fill {
       bornAt: found.info.bornAt,
       source: 'tier',
       reason: null,
+      isPooled: false,
       free() {},
     }
   }
@@ -180,6 +182,7 @@ export class Fill {
       bornAt: verdict.bornAt,
       source: 'origin',
       reason: this.commit(packed, verdict),
+      isPooled: body.pooled !== null,
       free,
     }
   }
@@ -198,7 +201,14 @@ export class Fill {
     }
     const headers = mergeHeaders(head.headers, response.headers)
     const verdict = this.judge(head.status, headers)
-    const whole = { kind: 'whole', body: [body], original: null, source: 'revalidated', free() {} } as const
+    const whole = {
+      kind: 'whole',
+      body: [body],
+      original: null,
+      source: 'revalidated',
+      isPooled: false,
+      free() {},
+    } as const
     if (!verdict.store) {
       this.settle(verdict.reason)
       return {

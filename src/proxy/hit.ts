@@ -2,7 +2,7 @@
 import { headersFor } from '../cache/codings.ts'
 import { type Entry, SHARED_BODY_BYTES } from '../cache/memo.ts'
 import type { Store } from '../cache/store/store.ts'
-import type { Coding } from '../http/accept-encoding.ts'
+import { type Coding, IDENTITY } from '../http/accept-encoding.ts'
 import { getHeader, type HeaderList } from '../http/headers.ts'
 import { type Answer, finalHeaders, record } from './deliver.ts'
 import type { Exchange } from './exchange.ts'
@@ -37,15 +37,15 @@ function bodyRef(store: Store, ref: number, entry: Entry, coding: Coding): numbe
 export function quickHit(exchange: Exchange, route: Route, ref: number, entry: Entry, now: number): Response | null {
   if (exchange.waited || exchange.method !== 'GET' || isQualified(exchange.request.headers)) return null
   const { store, memo } = exchange.context.cache
-  const { status } = entry.head
-  const coding = codingFor(exchange, entry.head)
+  const coding = entry.isCoded ? codingFor(exchange, entry.head) : IDENTITY
   const prepared = entry.prepared?.[coding]
-  if (prepared !== undefined && now < prepared.until && now >= prepared.from && prepared.owner === route) {
-    record(exchange, status, prepared.bytes)
+  if (prepared !== undefined && now < prepared.from + 1000 && now >= prepared.from && prepared.owner === route) {
+    record(exchange, prepared.status, prepared.bytes)
     return prepared.response.clone() as Response
   }
 
   if (route.hooks.modifyResponse !== undefined) return null
+  const { status } = entry.head
   exchange.cacheStatus = hitStatus(entry, now)
   const headers = finalHeaders(exchange, agedHeaders(entry, coding, now))
   // Bun gives bytes with no type the type `application/octet-stream`.
@@ -67,7 +67,7 @@ export function quickHit(exchange: Exchange, route: Route, ref: number, entry: E
     })
     if (!route.answersAlike || entry.prepared === null) return response
     const from = entry.bornAt + ageSeconds(entry.bornAt, now) * 1000
-    entry.prepared[coding] = { response, owner: route, from, until: from + 1000, bytes }
+    entry.prepared[coding] = { response, owner: route, from, status, bytes }
     return response.clone() as Response
   } finally {
     if (source !== ref) store.release(source)

@@ -28,8 +28,10 @@ export function copyOf(parts: readonly Uint8Array[], start: number, end: number)
   return [copy]
 }
 
-export function contentOf(parts: readonly Uint8Array[]): Content {
-  return { length: byteLength(parts), slice: (start, end) => copyOf(parts, start, end) }
+/** Parts that are not borrowed go to the answer as they are. */
+export function contentOf(parts: readonly Uint8Array[], isBorrowed = true): Content {
+  const length = byteLength(parts)
+  return { length, slice: (start, end) => (isBorrowed || end - start < length ? copyOf(parts, start, end) : parts) }
 }
 
 /** A range is of the plain bytes, and a response hook reads plain bytes. */

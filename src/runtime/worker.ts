@@ -1,5 +1,6 @@
 /** The entry point of a worker thread. */
 import { messageOf } from '../http/failure.ts'
+import { boundGarbage } from './collector.ts'
 import { link } from './rpc.ts'
 import { type SupervisorService, WorkerService } from './worker-service.ts'
 
@@ -7,6 +8,7 @@ declare const self: Worker
 
 const service: WorkerService = new WorkerService(() => remote)
 const { remote } = link<SupervisorService>(self, service)
+boundGarbage()
 
 // A hook's stray timer or promise must not take the other requests with it.
 for (const event of ['uncaughtException', 'unhandledRejection']) {

@@ -1,5 +1,6 @@
 import { Failure } from '../http/failure.ts'
 import type { PooledReader } from '../pool/pooled-reader.ts'
+import { freeSpent } from '../pool/spent.ts'
 
 /** The attempt that feeds a body. */
 export interface BodySource {
@@ -52,7 +53,10 @@ export class ResponseBody {
     try {
       for (let chunks = await this.read(); chunks !== null; chunks = await this.read()) {
         const refused = chunks.findIndex((chunk) => !reader.append(chunk))
-        if (refused < 0) continue
+        if (refused < 0) {
+          for (const chunk of chunks) freeSpent(chunk)
+          continue
+        }
         this.chunks = [Buffer.concat(reader.parts()), ...chunks.slice(refused), ...this.chunks]
         return
       }

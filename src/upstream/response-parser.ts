@@ -5,6 +5,7 @@
  * only a head that arrives in pieces; body bytes go to the sink as views of the input.
  */
 import { Failure } from '../http/failure.ts'
+import { headerName } from '../http/header-names.ts'
 import { connectionOptions, type HeaderList, isHopByHop } from '../http/headers.ts'
 import { IntegerScanner } from '../pool/integer-scanner.ts'
 import { Scratch } from '../pool/scratch.ts'
@@ -204,7 +205,7 @@ export class ResponseParser {
       let at = start + line
       while (TOKEN[bytes[at]] === 1) at++
       if (at === start + line) throw bad('a header line is folded, or has no name')
-      const name = text.slice(line, at - start).toLowerCase()
+      const name = headerName(text, line, at - start)
       // Space before the colon is removed, not refused (RFC 9112 section 5.1).
       while (bytes[at] === SPACE || bytes[at] === TAB) at++
       if (bytes[at++] !== COLON) throw bad('a header name is not valid')

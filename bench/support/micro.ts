@@ -1,0 +1,43 @@
+import { fullGC, heapStats } from 'bun:jsc'
+import { median } from './report.ts'
+
+const ROUNDS = 7
+
+/** With collections switched off, what the heap gains is what was allocated. */
+export function holdCollector() {
+  if (process.env.BUN_JSC_gcMaxHeapSize !== undefined) return
+  const env = { ...process.env, BUN_JSC_gcMaxHeapSize: `${2 ** 32 - 1}`, BUN_GC_TIMER_DISABLE: '1' }
+  process.removeAllListeners('warning')
+  process.execve!(process.execPath, process.argv, env)
+}
+
+/** Times each way in interleaved rounds, with the collection of its garbage. A way does `operations` in one call. */
+export function compare(ways: Record<string, () => unknown>, operations: number) {
+  const samples = Object.entries(ways).map(([name, run]) => ({
+    name,
+    run,
+    times: [] as number[],
+    bytes: [] as number[],
+  }))
+  const capacity = () => heapStats().heapCapacity
+  for (let round = -2; round < ROUNDS; round++) {
+    for (const { run, times, bytes } of samples) {
+      Bun.gc(true)
+      const before = capacity()
+      let ms = -performance.now()
+      run()
+      ms += performance.now()
+      const grown = capacity() - before
+      const collect = () => {
+        const start = performance.now()
+        fullGC()
+        return performance.now() - start
+      }
+      ms += Math.max(0, collect() - collect())
+      if (round < 0) continue
+      times.push((ms * 1e6) / operations)
+      bytes.push(Math.max(0, grown) / operations)
+    }
+  }
+  return samples.map(({ name, times, bytes }) => ({ name, nanoseconds: median(times), bytes: median(bytes) }))
+}
