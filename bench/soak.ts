@@ -85,8 +85,8 @@ await Promise.all([
   every(2000, () => samples.push({ resident: weir.residentBytes(), files: weir.openFiles() })),
 ])
 
-await Bun.sleep(2000)
-await weir.admin('cache/purge', { all: true })
+// A refresh that begins during a purge may store its answer, so it takes a second one to leave nothing.
+for (let round = 0; round < 2; round++) await Bun.sleep(2000).then(() => weir.admin('cache/purge', { all: true }))
 await Bun.sleep(2000)
 const [pools, stats, { upstreams }] = await Promise.all(['pools', 'stats', 'upstreams'].map((path) => weir.admin(path)))
 const left = [...pools.cache.classes, pools.bodies, pools.parsers].reduce((sum, { used }) => sum + used, 0)

@@ -3,7 +3,7 @@ import { median } from './report.ts'
 
 const ROUNDS = 7
 
-/** With collections switched off, what the heap gains is what was allocated. */
+/** With collections held off no memory is reused, so the allocator's total grows by all that is allocated. */
 export function holdCollector() {
   if (process.env.BUN_JSC_gcMaxHeapSize !== undefined) return
   const env = { ...process.env, BUN_JSC_gcMaxHeapSize: `${2 ** 32 - 1}`, BUN_GC_TIMER_DISABLE: '1' }
@@ -19,15 +19,16 @@ export function compare(ways: Record<string, () => unknown>, operations: number)
     times: [] as number[],
     bytes: [] as number[],
   }))
-  const capacity = () => heapStats().heapCapacity
+  const allocated = () => (heapStats() as any).mimalloc.allocated.total as number
   for (let round = -2; round < ROUNDS; round++) {
     for (const { run, times, bytes } of samples) {
       Bun.gc(true)
-      const before = capacity()
+      const own = -allocated() + allocated()
+      const before = allocated() + own
       let ms = -performance.now()
       run()
       ms += performance.now()
-      const grown = capacity() - before
+      const grown = allocated() - before
       const collect = () => {
         const start = performance.now()
         fullGC()

@@ -12,7 +12,8 @@ export type WeirOptions = Omit<Config, 'listen' | 'workers' | 'admin' | 'limits'
 }
 
 /** In Elysia a named method beats `all` whatever the path, so the app's `.get('/*')` would take Weir's requests. */
-const METHODS = ['ALL', 'GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+const METHODS = ['ALL', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+const MAX_COUNTED_BYTES = 2 ** 40
 
 /** Only the static start of a path is mounted, because Elysia refuses two names for one parameter. */
 function mountPaths(segments: readonly Segment[]): string[] {
@@ -22,6 +23,19 @@ function mountPaths(segments: readonly Segment[]): string[] {
     .map((segment) => `/${'text' in segment ? segment.text : ''}`)
   const start = fixed.join('')
   return end < 0 ? [start] : [`${start}/*`, ...(segments[end].kind === 'rest' && start !== '' ? [start] : [])]
+}
+
+/** Under a `*`, Elysia gives a HEAD to the GET handler, and takes the length from the body, which it then drops. */
+function withCountableBody(response: Response | undefined): Response | undefined {
+  let left = Math.min(MAX_COUNTED_BYTES, Number(response?.headers.get('content-length')))
+  if (response === undefined || !(left > 0)) return response
+  const filler = new Uint8Array(Math.min(left, 2 ** 24))
+  const pull = (controller: ReadableStreamDefaultController): void => {
+    controller.enqueue(filler.subarray(0, left))
+    left -= filler.length
+    if (left <= 0) controller.close()
+  }
+  return new Response(new ReadableStream({ pull }), response)
 }
 
 /** Mounts routes in an Elysia app. It throws for a bad config, starts with the app, and closes when the app stops. */
@@ -42,12 +56,15 @@ export function weir(options: WeirOptions): Elysia {
     })
 
   const app = new Elysia()
-  for (const path of new Set(plan.routes.flatMap((route) => mountPaths(route.segments))))
-    for (const method of METHODS)
-      app.route(method, path, ({ request, server }) => answer(request, server), {
-        parse: 'none',
-        detail: { hide: true },
-      })
+  const settings = { parse: 'none', detail: { hide: true } } as const
+  const get = (request: Request, server: Listener | null): Served =>
+    request.method === 'HEAD'
+      ? Promise.resolve(answer(request, server)).then(withCountableBody)
+      : answer(request, server)
+  for (const path of new Set(plan.routes.flatMap((route) => mountPaths(route.segments)))) {
+    app.get(path, ({ request, server }) => get(request, server), settings)
+    for (const method of METHODS) app.route(method, path, ({ request, server }) => answer(request, server), settings)
+  }
   app.onStart(() => embedded.use(() => {}))
   app.onStop(() => embedded.close())
   return app

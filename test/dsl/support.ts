@@ -7,8 +7,6 @@ import { formatProblems } from '../../src/dsl/problem.ts'
 
 export const FIXTURES = join(import.meta.dir, '../fixtures/config')
 
-export const FUZZ = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: Number(process.env.FUZZ_SEED ?? 20_240) }
-
 export function compile(text: string, env: Environment = {}): Compiled {
   return compileText(text, { file: join(FIXTURES, 'inline.yaml'), env })
 }

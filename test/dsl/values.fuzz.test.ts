@@ -3,7 +3,7 @@ import * as fc from 'fast-check'
 import { Refusal } from '../../src/dsl/values/refusal.ts'
 import { escapeBraces, parseHeaderTemplate, parseTarget, parseTemplate } from '../../src/dsl/values/template.ts'
 import { formatSize, parseDuration, parseInstant, parseSize } from '../../src/dsl/values/units.ts'
-import { FUZZ } from './support.ts'
+import { FUZZ } from '../support/fuzz.ts'
 
 /** Null for a refusal. Anything else that is thrown fails the test. */
 function attempt<T>(parse: (text: string) => T, text: string): T | null {

@@ -51,7 +51,8 @@ test("weir() mounts routes beside the app's own, behind the app's guards", async
     const image = await ask(`${url}/api/image`)
     expect([image.bytes, image.cache!.includes('hit'), image.headers.get('x-app')]).toEqual([bytes, round > 0, 'mine'])
   }
-  expect((await ask(`${url}/api/image`, { method: 'HEAD' })).headers.get('content-length')).toBe('4')
+  for (const path of ['/api/image', '/api'])
+    expect((await ask(url + path, { method: 'HEAD' })).headers.get('content-length')).toBe('4')
   expect((await ask(`${url}/api/image`, { headers: { 'x-stop': '1' } })).status).toBe(401)
   expect(
     (await ask(`${url}/api/p`, { method: 'POST', body: '{', headers: { 'content-type': 'application/json' } })).text,

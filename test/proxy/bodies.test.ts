@@ -164,3 +164,23 @@ test('limits.body_size gives 413, for a declared length and for chunks', async (
   await chunked.closed
   expect(chunked.text).toStartWith('HTTP/1.1 413')
 })
+
+test.each(['', 'cache: true'])(
+  'a client that leaves at any moment ends its stream at the origin (%s)',
+  async (options) => {
+    const origin = await startRawOrigin(async (socket, _, count) => {
+      await Bun.sleep((count % 7) * 6)
+      socket.write('HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n1\r\nx\r\n')
+    })
+    const weir = await startRoute(origin, options)
+    await inParallel(10, 300, async (index) => {
+      const { socket } = connect(weir.port, `GET /${index % 50} HTTP/1.1\r\nHost: a\r\n\r\n`)
+      await new Promise((resolve) => socket.write('', resolve))
+      if (index % 3 > 0) await Bun.sleep(index % 40)
+      socket[index % 2 ? 'destroy' : 'resetAndDestroy']()
+    })
+    await Bun.sleep(100)
+    await until(() => origin.sockets.size === 0, 5000)
+    expect(origin.heads.length).toBeGreaterThan(100)
+  },
+)

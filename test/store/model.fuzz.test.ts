@@ -45,43 +45,39 @@ test.each([
   ['s3fifo', 64],
   ['s3fifo', 1],
   ['lru', 1],
-] as const)(
-  'the store agrees with a list (%s, %d MiB)',
-  async (eviction, mebibytes) => {
-    const isRoomy = mebibytes > 1
-    const property = fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), async (steps: any[]) => {
-      const store = new Store(createStoreMemory({ memoryBytes: mebibytes * 2 ** 20, eviction }), 0)
-      const ever: any[] = []
-      let model: any[] = []
-      let now = NOW
-      for (const [index, { entry, purge, waitMs }] of steps.entries()) {
-        if (entry) {
-          const one = { ...entry, vary: entry.variant.slice(0, 1), storedAt: now, keepUntil: now + entry.keepMs }
-          one.body = bodyFor(`step ${index}`, entry.bytes)
-          expect(put(store, one.url, one.body, one)).toBe('stored')
-          const isSameKey = (other: any) => ['url', 'route', 'extra'].every((part) => other[part] === one[part])
-          model = [
-            ...model.filter((other) => !isSameKey(other) || (other.vary === one.vary && other.variant !== one.variant)),
-            one,
-          ]
-          ever.push(one)
-        } else if (purge) {
-          await purgeStore(store, { ...purge, soft: false })
-          model = model.filter((one) => !isPurged(one, purge))
-        } else {
-          now += waitMs
-          store.tick(now, () => Number.POSITIVE_INFINITY)
-          model = model.filter((one) => one.keepUntil > now)
-        }
+] as const)('the store agrees with a list (%s, %d MiB)', async (eviction, mebibytes) => {
+  const isRoomy = mebibytes > 1
+  const property = fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), async (steps: any[]) => {
+    const store = new Store(createStoreMemory({ memoryBytes: mebibytes * 2 ** 20, eviction }), 0)
+    const ever: any[] = []
+    let model: any[] = []
+    let now = NOW
+    for (const [index, { entry, purge, waitMs }] of steps.entries()) {
+      if (entry) {
+        const one = { ...entry, vary: entry.variant.slice(0, 1), storedAt: now, keepUntil: now + entry.keepMs }
+        one.body = bodyFor(`step ${index}`, entry.bytes)
+        expect(put(store, one.url, one.body, one)).toBe('stored')
+        const isSameKey = (other: any) => ['url', 'route', 'extra'].every((part) => other[part] === one[part])
+        model = [
+          ...model.filter((other) => !isSameKey(other) || (other.vary === one.vary && other.variant !== one.variant)),
+          one,
+        ]
+        ever.push(one)
+      } else if (purge) {
+        await purgeStore(store, { ...purge, soft: false })
+        model = model.filter((one) => !isPurged(one, purge))
+      } else {
+        now += waitMs
+        store.tick(now, () => Number.POSITIVE_INFINITY)
+        model = model.filter((one) => one.keepUntil > now)
       }
-      for (const asked of ever) {
-        const found = get(store, asked.url, { ...asked, now })
-        const due = model.find((one) => ['url', 'route', 'extra', 'variant'].every((part) => one[part] === asked[part]))
-        if (isRoomy || found !== null) expect(found === (due?.body ?? null)).toBe(true)
-      }
-      expect(audit(store)).toEqual([])
-    })
-    await fc.assert(property, FUZZ)
-  },
-  600_000,
-)
+    }
+    for (const asked of ever) {
+      const found = get(store, asked.url, { ...asked, now })
+      const due = model.find((one) => ['url', 'route', 'extra', 'variant'].every((part) => one[part] === asked[part]))
+      if (isRoomy || found !== null) expect(found === (due?.body ?? null)).toBe(true)
+    }
+    expect(audit(store)).toEqual([])
+  })
+  await fc.assert(property, FUZZ)
+})

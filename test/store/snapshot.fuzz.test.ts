@@ -54,7 +54,7 @@ test('damage costs the entries that it touches, with a warning, and never gives 
     ;(snapshot as any).journal.close()
   })
   await fc.assert(property, FUZZ)
-}, 600_000)
+})
 
 test('version 1 of the format still opens whole, with its journal', async () => {
   const { store, load, path, logs } = node(join(tempFolder(), 'cache'))

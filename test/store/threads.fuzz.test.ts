@@ -17,5 +17,4 @@ test.each(['s3fifo', 'lru'] as const)(
     for (const { hits, wrong } of await Promise.all(reports)) expect([hits > 1000, wrong]).toEqual([true, 0])
     expect(store.stats().evictions).toBeGreaterThan(0)
   },
-  600_000,
 )

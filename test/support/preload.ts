@@ -10,7 +10,7 @@ Bun.plugin({
   name: 'timeout',
   setup(build) {
     build.onLoad({ filter: /\.test\.ts$/ }, async ({ path }) => {
-      setDefaultTimeout(60_000)
+      setDefaultTimeout(process.env.FUZZ_RUNS ? 3_600_000 : 60_000)
       return { contents: await Bun.file(path).text(), loader: 'ts' }
     })
   },

@@ -68,7 +68,7 @@ test('every split of the input gives the same result, valid or not', () => {
     expect([...new Set(splits.map((parts) => JSON.stringify(parse(parts))))]).toEqual([whole])
   })
   fc.assert(property, { ...FUZZ, numRuns: FUZZ.numRuns * 3 })
-}, 600_000)
+})
 
 test('valid input reads as node:http reads it', async () => {
   let next: Buffer
@@ -90,4 +90,4 @@ test('valid input reads as node:http reads it', async () => {
     })
   })
   await fc.assert(property, { ...FUZZ, numRuns: Math.min(FUZZ.numRuns, 10_000) })
-}, 600_000)
+})
