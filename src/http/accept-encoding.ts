@@ -3,8 +3,6 @@ export const CODING_NAMES = ['identity', 'gzip', 'zstd', 'br'] as const
 export type Coding = 0 | 1 | 2 | 3
 export const IDENTITY = 0
 export const GZIP = 1
-export const ZSTD = 2
-export const BROTLI = 3
 
 const MAX_REMEMBERED = 256
 const remembered = new Map<string, number>()

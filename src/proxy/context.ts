@@ -9,6 +9,8 @@ import type { RateLimiter } from './rate-limiter.ts'
 
 /** What a thread that serves requests needs from the one that supervises. */
 export interface EngineHost {
+  /** Responses go straight to Bun's server, and not through a user's app. */
+  readonly ownsListeners?: boolean
   writeLog(line: string): void
   writeAccess(lines: string): void
   /** A purge that this thread has applied, for the snapshot's journal and the other nodes. */

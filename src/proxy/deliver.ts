@@ -24,7 +24,17 @@ const UNROUTED = baseOf('route', 0)
 const DIRECT_FROM_BYTES = 8 * 1024
 
 /** Goes out in one write, keeps `Content-Length`, and gets no `Content-Type` that the origin did not send. */
-function direct(source: readonly Uint8Array[] | PooledReader, length: number): ReadableStream {
+function direct(length: number, pull: (sink: ReadableStreamDirectController) => void): ReadableStream {
+  return new ReadableStream({ type: 'direct', pull }, { highWaterMark: length + 1 })
+}
+
+function writeAll(sink: ReadableStreamDirectController, parts: readonly Uint8Array[]): void {
+  for (const part of parts) sink.write(part)
+  sink.end()
+}
+
+/** For Bun's server alone, which has copied the bytes by the end of `pull`. `text()` and `blob()` read them later. */
+function lent(source: readonly Uint8Array[] | PooledReader, length: number): ReadableStream {
   let parts = source instanceof PooledReader ? source.parts() : source
   if (source instanceof PooledReader) {
     // Bun pulls within this turn of the loop, unless the client has left. Then nothing would free the slots.
@@ -33,13 +43,17 @@ function direct(source: readonly Uint8Array[] | PooledReader, length: number): R
       source.free()
     })
   }
-  const pull = (sink: ReadableStreamDirectController): void => {
-    for (const part of parts) sink.write(part)
-    sink.end()
+  return direct(length, (sink) => {
+    writeAll(sink, parts)
     if (source instanceof PooledReader) source.free()
     else for (const part of parts) freeSpent(part)
-  }
-  return new ReadableStream({ type: 'direct', pull }, { highWaterMark: length + 1 })
+  })
+}
+
+function given(source: readonly Uint8Array[] | PooledReader, length: number): ReadableStream {
+  const parts = source instanceof PooledReader ? [Buffer.concat(source.parts())] : source
+  if (source instanceof PooledReader) source.free()
+  return direct(length, (sink) => writeAll(sink, parts))
 }
 
 function knownLength(body: Answer['body']): number | null {
@@ -64,7 +78,9 @@ function toBody(
   const isSmall = !exchange.waited || (length as number) < DIRECT_FROM_BYTES
   if (!(body instanceof PooledReader) && body.length === 1 && isSmall && getHeader(headers, 'content-type') !== null)
     return body[0]
-  return direct(body, length as number)
+  const { context, listener, route } = exchange
+  const isForServer = context.host.ownsListeners && listener !== null && route?.hooks.modifyResponse === undefined
+  return (isForServer ? lent : given)(body, length as number)
 }
 
 export function finalHeaders(exchange: Exchange, headers: HeaderList): HeaderList {

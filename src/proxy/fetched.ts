@@ -129,6 +129,7 @@ function streamWhileStoring(exchange: Exchange, fetched: Of<'arriving'>): Readab
         rest = gatherAndStore(exchange, fetched, copyTo).then(
           ({ isWhole }) => {
             isStoring = false
+            if (isWhole) exchange.restoreIdleTimeout()
             if (!isOpen) response.body.cancel()
             return isWhole || !isOpen ? null : streamBody(exchange, response).getReader()
           },
@@ -144,10 +145,7 @@ function streamWhileStoring(exchange: Exchange, fetched: Of<'arriving'>): Readab
         const chunk = (await (await rest)?.read())?.value
         if (!isOpen) return
         if (chunk !== undefined) controller.enqueue(chunk)
-        else {
-          exchange.restoreIdleTimeout()
-          controller.close()
-        }
+        else controller.close()
       },
       cancel() {
         isOpen = false

@@ -193,7 +193,8 @@ export class Fill {
     const opaque = (headers: HeaderList): string | undefined => getHeader(headers, 'etag')?.replace(/^W\//, '')
     const isAnother =
       (opaque(response.headers) ?? opaque(head.headers)) !== (opaque(head.headers) ?? opaque(response.headers))
-    const body = isAnother || this.cache.store !== this.store ? null : this.cache.copyBody(handle)
+    const body =
+      isAnother || this.cache.store !== this.store ? null : (this.cache.copyBody(handle) ?? this.successorBody(head))
     if (body === null) {
       // The entry has gone, or the 304 speaks of another. So the body must be fetched after all.
       this.previous = null
@@ -220,6 +221,24 @@ export class Fill {
     }
     const packed = this.cache.packAs(head.status, verdict, [body], head.codings, this.plan, this.sent)
     return { ...whole, head: packed.head, bornAt: verdict.bornAt, reason: this.commit(packed, verdict) }
+  }
+
+  /** Another revalidation may have replaced the entry meanwhile, with the very same bytes. */
+  private successorBody(head: Head): Buffer | null {
+    const { cache, store } = this
+    const ref = cache.find(this.key, this.exchange, cache.clock())
+    if (ref === 0) return null
+    const identity = ({ headers, codings, status }: Head): string =>
+      JSON.stringify([
+        status,
+        codings,
+        ...['etag', 'last-modified', 'content-encoding'].map((name) => getHeader(headers, name)),
+      ])
+    try {
+      return identity(cache.entry.head) === identity(head) ? Buffer.concat(store.body(ref)) : null
+    } finally {
+      store.release(ref)
+    }
   }
 
   private async finish(

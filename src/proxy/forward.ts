@@ -136,20 +136,19 @@ export function streamBody(exchange: Exchange, response: UpstreamResponse): Read
   return new ReadableStream<Uint8Array>(
     {
       start(controller) {
-        body.onFailure = (failure) => {
-          noteBrokenBody(exchange, response, failure)
+        body.onEnd = (failure) => {
           exchange.restoreIdleTimeout()
+          if (failure === null) return
+          noteBrokenBody(exchange, response, failure)
           // Bun aborts the connection. Given a reason, it would also print a stack trace.
           controller.error(undefined)
         }
-        if (body.failure !== null) body.onFailure(body.failure)
+        if (body.done || body.failure !== null) body.onEnd(body.failure)
       },
       async pull(controller) {
         const chunks = await body.read().catch(() => undefined)
-        if (chunks === null) {
-          exchange.restoreIdleTimeout()
-          controller.close()
-        } else if (chunks !== undefined) controller.enqueue(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks))
+        if (chunks === null) controller.close()
+        else if (chunks !== undefined) controller.enqueue(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks))
       },
       cancel: () => body.cancel(),
     },

@@ -19,12 +19,20 @@ function isReplaced(name: string): boolean {
   return name === 'host' || name === 'content-length' || name === 'expect' || name === 'via' || isHopByHop(name)
 }
 
+/** RFC 9110 section 7.6.2. Null if the request sets no limit. */
+export function forwardsLeft({ method, request }: Exchange): number | null {
+  const value = method === 'OPTIONS' || method === 'TRACE' ? request.headers.get('max-forwards') : null
+  return value !== null && /^\d{1,9}$/.test(value) ? Number(value) : null
+}
+
 function makeHeaders(exchange: Exchange): HeaderList {
   const { plan } = exchange.route as Route
   const { isFilling, isFromProxy, context } = exchange
   const incoming: Record<string, string | string[] | undefined> = exchange.request.headers.toJSON()
   const named = connectionOptions((incoming.connection as string | undefined) ?? null)
   const headers: HeaderList = []
+  const left = forwardsLeft(exchange)
+  if (left !== null) incoming['max-forwards'] = String(left - 1)
   for (const name in incoming) {
     if (isReplaced(name) || (named.length > 0 && named.includes(name))) continue
     if (isForwarding(name)) {

@@ -7,6 +7,7 @@ import { type Answer, deliver, deliverFailure, deliverLater } from './deliver.ts
 import type { Exchange } from './exchange.ts'
 import { forward, select } from './forward.ts'
 import { type ModifyRequestHook, modifyRequest } from './hooks.ts'
+import { forwardsLeft } from './outgoing.ts'
 import type { Route } from './route.ts'
 import { render } from './templates.ts'
 import { proxyWebSocket, wantsWebSocket } from './websocket.ts'
@@ -28,6 +29,8 @@ export function serve(exchange: Exchange, route: Route): Served {
 function act(exchange: Exchange, route: Route): Served {
   const { action, cache } = route.plan
   if (action.kind === 'respond') return deliver(exchange, respond(exchange, action))
+  if (forwardsLeft(exchange) === 0)
+    return deliver(exchange, { status: exchange.method === 'TRACE' ? 501 : 200, headers: [], body: null })
   if (wantsWebSocket(exchange)) return proxyWebSocket(exchange)
   if (cache === null) return deliverLater(exchange, forward(exchange))
   if (exchange.method === 'GET' || exchange.method === 'HEAD') return serveCached(exchange, route, cache)

@@ -26,14 +26,11 @@ export function matchesPath(segments: readonly Segment[], parts: readonly string
 /** The routes of one domain pattern, or those of none. */
 export class DomainRoutes<Route extends Planned> {
   readonly routes: readonly Route[]
-  /** The most segments in any of their paths. */
-  readonly depth: number
   private readonly byFirstSegment = new Map<string, Route[]>()
   private readonly others: Route[] = []
 
   constructor(routes: readonly Route[]) {
     this.routes = routes.toSorted((a, b) => compareRoutes(a.plan, b.plan))
-    this.depth = routes.reduce((most, route) => Math.max(most, route.plan.segments.length), 0)
     for (const route of this.routes) {
       const [first] = route.plan.segments
       if (first.kind !== 'static') this.others.push(route)

@@ -42,6 +42,12 @@ function elysiaPaths(segments: readonly Segment[]): string[] {
   return paths
 }
 
+function countSlashes(path: string): number {
+  let count = 0
+  for (let at = path.indexOf('/'); at >= 0; at = path.indexOf('/', at + 1)) count++
+  return count
+}
+
 export class Router {
   readonly table: RouteTable<Route>
   private readonly apps = new Map<DomainRoutes<Route>, App | null>()
@@ -88,18 +94,22 @@ export class Router {
         .slice(1)
         .split('/')
         .map((part) => (part === '*' || part.startsWith(':') ? ANY_SEGMENT : part))
-      // A sample of one segment would match `/:id`, which Elysia has already ruled out if it chose `/*`.
-      if (path.endsWith('*')) sample.push(...Array(group.depth).fill(ANY_SEGMENT))
-      const [route] = group.matching(sample)
-      app.all(path, this.handler(route), { parse: 'none' })
+      // Where Elysia chose a `*`, it has ruled out the routes that are more specific below it.
+      const fits = ({ plan: { segments } }: Route): boolean => !path.endsWith('*') || segments.at(-1)?.kind === 'rest'
+      const depth = path.endsWith('*') ? sample.length : sample.length + 1
+      const route = group.matching(sample).find((one) => fits(one) && one.plan.segments.length <= depth)
+      app.all(path, this.handler(route, path.includes(':') ? countSlashes(path) : 0), { parse: 'none' })
     }
     return app.fetch
   }
 
-  private handler(route: Route | undefined): () => Response {
+  /** `segments` is 0 for a shape with no parameter. */
+  private handler(route: Route | undefined, segments: number): () => Response {
     if (route === undefined || route.hooks.skip !== undefined) return () => HANDLED
     return () => {
       const exchange = this.current as Exchange
+      // Elysia lets a segment that is empty or missing pass for a parameter.
+      if (segments > 0 && (exchange.path.endsWith('/') || countSlashes(exchange.path) < segments)) return HANDLED
       if (!route.isGuarded || declines(route, exchange) === null) this.served = serve(exchange, route)
       return HANDLED
     }

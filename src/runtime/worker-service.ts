@@ -32,6 +32,7 @@ export class WorkerService {
   open(shared: Shared, thread: number, counters: SharedArrayBuffer): void {
     const supervisor = this.supervisor()
     const host = {
+      ownsListeners: true,
       writeLog: (line: string) => void Promise.resolve(supervisor.writeLog(line)).catch(ignore),
       writeAccess: (lines: string) => void Promise.resolve(supervisor.writeAccess(lines)).catch(ignore),
       invalidated: (purge: Purge) => supervisor.invalidated(purge),

@@ -20,8 +20,8 @@ export class ResponseBody {
   failure: Failure | null = null
   /** All of it, after `gather`. Whoever takes it frees it; `cancel` does too. */
   pooled: PooledReader | null = null
-  /** Told of a failure at once, even if the reader is not asking for more. */
-  onFailure: ((failure: Failure) => void) | null = null
+  /** Told of the end or of a failure at once, even if the reader is not asking for more. */
+  onEnd: ((failure: Failure | null) => void) | null = null
   private queuedBytes = 0
   private wake: (() => void) | null = null
   private readonly source: BodySource
@@ -92,7 +92,7 @@ export class ResponseBody {
     this.done = failure === null
     this.failure = failure
     this.notify()
-    if (failure !== null) this.onFailure?.(failure)
+    this.onEnd?.(failure)
   }
 
   private notify(): void {

@@ -1,8 +1,8 @@
 import { expect, test } from 'bun:test'
 import { randomBytes } from 'node:crypto'
-import { inParallel } from '../support/client.ts'
+import { connect, inParallel } from '../support/client.ts'
 import { CACHEABLE, reply, startOrigin } from '../support/origin.ts'
-import { gate } from '../support/waiting.ts'
+import { gate, until } from '../support/waiting.ts'
 import { startRoute } from '../support/weir.ts'
 
 const BODY = randomBytes(3_000_000)
@@ -55,3 +55,31 @@ test.each(['declared', 'chunked'])(
     expect([origin.seen.length, weir.core.store.stats().entries]).toEqual([2, 0])
   },
 )
+
+test('a client that stalls still gets the whole of a revalidated body', async () => {
+  const body = randomBytes(12_000_000)
+  const origin = startOrigin(({ count }) =>
+    reply(count === 1 ? body : null, { 'cache-control': 'no-cache', etag: '"a"' }, count === 1 ? 200 : 304),
+  )
+  const weir = await startRoute(origin, 'cache: true')
+  await weir.get('/', { host: 'a' })
+  const client = connect(weir.port, 'GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n')
+  client.socket.pause()
+  await inParallel(1, 3, async () => expect((await weir.get('/', { host: 'a' })).bytes.equals(body)).toBe(true))
+  client.socket.resume()
+  await client.closed
+  expect(client.text.endsWith(body.toString('latin1'))).toBe(true)
+})
+
+test('a client that stops reading is cut off, though the fill that it began has ended', async () => {
+  const origin = startOrigin(() => Bun.sleep(100).then(() => reply(Buffer.alloc(15_000_000), CACHEABLE)))
+  const weir = await startRoute(origin, 'cache: true', 'limits: { idle_timeout: 1s }')
+  const client = connect(weir.port, 'GET / HTTP/1.1\r\nHost: a\r\n\r\n')
+  client.socket.pause()
+  await until(() => weir.core.store.stats().entries === 1)
+  const [{ server }] = (weir.supervisor.workers.local[0] as any).listeners.open
+  await until(() => server.pendingRequests === 0)
+  client.socket.resume()
+  await client.closed
+  expect(client.text.length).toBeLessThan(15_000_000)
+})

@@ -2,9 +2,9 @@ import { expect, test } from 'bun:test'
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { tempFolder } from '../support/cleanup.ts'
-import { ask } from '../support/client.ts'
+import { ask, inParallel } from '../support/client.ts'
 import { CACHEABLE, reply, startOrigin } from '../support/origin.ts'
-import { spawnWeir } from '../support/process.ts'
+import { launch, spawnWeir, WEIR, writeConfig } from '../support/process.ts'
 import { clock, until } from '../support/waiting.ts'
 import { startWeir } from '../support/weir.ts'
 
@@ -59,4 +59,20 @@ test('a snapshot is written at intervals', async () => {
     'cache: { snapshot: ./cache, snapshot_every: 50ms }\nroutes: [{ forward: "demo://site", cache: true }]',
   )
   expect(await until(() => existsSync(join(weir.folder, 'cache')))).toBe(true)
+})
+
+test('a disk with no room for the snapshot costs a warning, not requests', async () => {
+  const origin = startOrigin(({ path }) => reply(path.repeat(5000), CACHEABLE))
+  const folder = writeConfig(
+    `cache: { snapshot: ./cache, snapshot_every: 20ms }\nroutes: [{ forward: "${origin.url}", cache: { compress: false } }]`,
+  )
+  const weir = await launch(['sh', '-c', 'ulimit -f 64; exec "$@"', 'sh', ...WEIR, 'start'], folder, {
+    BUN_RUNTIME_TRANSPILER_CACHE_PATH: '0',
+  })
+  const askAll = () =>
+    inParallel(4, 100, async (index) => expect((await weir.get(`/${index}`)).text).toBe(`/${index}`.repeat(5000)))
+  await askAll()
+  await until(() => weir.output.err.includes('the snapshot could not be written'))
+  await askAll()
+  expect([origin.seen.length, await weir.stop(), existsSync(join(folder, 'cache.tmp'))]).toEqual([100, 0, false])
 })

@@ -1,6 +1,6 @@
 import { expect, test } from 'bun:test'
 import { CACHEABLE, reply, startOrigin } from '../support/origin.ts'
-import { clock } from '../support/waiting.ts'
+import { clock, gate, until } from '../support/waiting.ts'
 import { startRoute } from '../support/weir.ts'
 
 const tagged = () =>
@@ -84,4 +84,19 @@ test('a successful unsafe method drops its URL and its Location, but not those o
   expect(await hits()).toEqual([false, false, true])
   await weir.ask('/a', { method: 'DELETE', headers: { 'x-to': 'http://other.test/b' } })
   expect(await hits()).toEqual([false, true, true])
+})
+
+test('revalidations that overlap do not fetch the body again', async () => {
+  const all = gate()
+  const origin = startOrigin(({ headers }) =>
+    headers['if-none-match']
+      ? all.opened.then(() => reply(null, {}, 304))
+      : reply('body', { 'cache-control': 'no-cache', etag: '"a"' }),
+  )
+  const weir = await startRoute(origin, 'cache: true')
+  await weir.get()
+  const answers = Promise.all([1, 2, 3].map(async () => (await weir.get()).text))
+  await until(() => origin.seen.length === 4)
+  all.open()
+  expect([await answers, origin.seen.length]).toEqual([['body', 'body', 'body'], 4])
 })

@@ -1,8 +1,9 @@
 import { expect } from 'bun:test'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { decodeValue } from '../../src/cluster/shared-tier.ts'
+import { decodeValue, MAX_SHARED_BYTES } from '../../src/cluster/shared-tier.ts'
 import { connect } from '../support/client.ts'
+import { bodyFor } from '../support/entries.ts'
 import { startCountingOrigin, startFleet, startNode } from '../support/fleet.ts'
 import { CACHEABLE, reply, startOrigin } from '../support/origin.ts'
 import { testWith } from '../support/programs.ts'
@@ -169,4 +170,18 @@ test('Redis is killed under load, and later paused: no request fails', async () 
   tally.isRunning = false
   await Promise.all(load)
   expect(tally.wrong).toBe(0)
+})
+
+test('a large body is shared whole, and one past the cap is not shared', async () => {
+  const origin = startOrigin(({ path }) =>
+    reply(bodyFor(path, Number(path.slice(1))), { ...CACHEABLE, 'content-type': 'image/png' }),
+  )
+  const redis = await startRedis()
+  const [one, two] = [await startNode(redis, origin, SHARED), await startNode(redis, origin, SHARED)]
+  for (const node of [one, two]) {
+    for (const bytes of [MAX_SHARED_BYTES + 1, 200_000])
+      expect((await node.text(`/${bytes}`)) === bodyFor(`/${bytes}`, bytes)).toBe(true)
+    await stored(one)
+  }
+  expect(origin.seen.length).toBe(3)
 })

@@ -114,3 +114,11 @@ test('importing starts nothing, and close lets the process end', async () => {
       await runProgram([process.execPath, '-e', `import { proxy, close } from ${from}; ${code}`], { timeout: 20_000 }),
     ).toEqual({ code: 0, out, err: '' })
 })
+
+test.each([30_000, 900_000])('a body of %d bytes is whole however and whenever the caller reads it', async (bytes) => {
+  const origin = startOrigin(() => reply('x'.repeat(bytes)))
+  const get = () => proxy(new Request('http://a/'), origin.url)
+  const late = await get()
+  const texts = [await (await get()).text(), await (await (await get()).blob()).text(), await late.text()]
+  expect(texts.map((text) => text === 'x'.repeat(bytes))).toEqual([true, true, true])
+})

@@ -143,3 +143,15 @@ test('a request that comes round again gets 508, on a cached route too', async (
     expect([status, headers.get('proxy-status')]).toEqual([508, 'weir; error=proxy_loop_detected'])
   }
 })
+
+test('Max-Forwards counts down for OPTIONS, and at 0 Weir answers', async () => {
+  const origin = startOrigin()
+  const weir = await startRoute(origin)
+  for (const [method, left] of [
+    ['OPTIONS', '0'],
+    ['OPTIONS', '2'],
+    ['GET', '0'],
+  ])
+    expect((await weir.ask('/', { method, headers: { 'max-forwards': left } })).status).toBe(200)
+  expect(origin.seen.map(({ headers }) => headers['max-forwards'])).toEqual(['1', '0'])
+})

@@ -135,4 +135,4 @@ test("Elysia's choice is always the best route by the matching rules", async () 
     },
   )
   await fc.assert(property, FUZZ)
-}, 600_000)
+})

@@ -160,3 +160,12 @@ test("a dead thread's pins and shard locks are released; one that died writing s
   expect(() => put(store, 'http://a/', 'x')).toThrow('never released')
   store.writer.control[Control.WriterLock] = 0
 })
+
+test('lookups and stores go on during a large purge', async () => {
+  const store = newStore(64 * 2 ** 20)
+  for (let index = 0; index < 100_000; index++) put(store, `http://a/old/${index}`, '')
+  const purging = purgeStore(store, { by: 'prefix', prefix: '/old/', soft: false })
+  put(store, 'http://a/new', 'served')
+  expect([get(store, 'http://a/new'), store.stats().entries > 1000]).toEqual(['served', true])
+  expect(await purging).toBe(100_000)
+})

@@ -1,6 +1,7 @@
 import { expect, test } from 'bun:test'
+import { MAX_NAMED_CONNECTION_AGE_MS } from '../../src/upstream/connection-pool.ts'
 import { inParallel } from '../support/client.ts'
-import { reply, startOrigin } from '../support/origin.ts'
+import { reply, startOrigin, startRawOrigin } from '../support/origin.ts'
 import { gate, until } from '../support/waiting.ts'
 import { startWeir } from '../support/weir.ts'
 
@@ -91,4 +92,15 @@ test.each([
     pairs.add(`${(await weir.get(`/${index}`, headersOf(index % 30))).text}${index % 30}`),
   )
   expect([pairs.size, new Set([...pairs].map((pair) => pair[0])).size > 1]).toEqual([30, true])
+})
+
+test('a connection to a host name retires with age, so that the name is resolved again', async () => {
+  const origin = await startRawOrigin((socket) => socket.write('HTTP/1.1 204 Fine\r\n\r\n'))
+  const weir = await startWeir(`routes: [{ forward: "http://localhost:${origin.port}" }]`)
+  await order(weir, 2)
+  const [pool] = (weir.engines()[0].client as any).pools.values()
+  pool.idle[0].openedAt -= MAX_NAMED_CONNECTION_AGE_MS
+  expect(origin.connections()).toBe(1)
+  await order(weir, 2)
+  expect(origin.connections()).toBe(2)
 })

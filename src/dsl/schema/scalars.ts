@@ -130,7 +130,7 @@ export function parseName(text: string): string {
   if (text === '' || text.length > MAX_NAME_LENGTH) {
     throw new Refusal('is not a name', `a name has 1 to ${MAX_NAME_LENGTH} characters`)
   }
-  return text
+  return text.normalize()
 }
 
 export const name = scalar('name', parseName, { limit: `${MAX_NAME_LENGTH} characters` })
