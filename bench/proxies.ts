@@ -9,14 +9,16 @@ import { compete, type Result, type Work } from './support/rounds.ts'
 
 const CACHES = [weir, ...nginx, haproxy, varnish]
 
-const manyRoutes = weirWith('Weir', (config) => ({
-  ...config,
-  routes: Array.from({ length: 1000 }, (_, at) => ({
-    ...config.routes[0],
-    domain: `site${at % 100}.test`,
-    path: `/r${Math.floor(at / 100)}/*`,
-  })),
-}))
+function withRoutes(name: string, pathOf: (at: number) => number) {
+  const route = (base: object, at: number) => ({ ...base, domain: `site${at % 100}.test`, path: `/r${pathOf(at)}/*` })
+  return weirWith(name, (config) => ({
+    ...config,
+    routes: Array.from({ length: 1000 }, (_, at) => route(config.routes[0], at)),
+  }))
+}
+
+const manyRoutes = withRoutes('Weir', (at) => Math.floor(at / 100))
+const unlikeRoutes = { ...withRoutes('Weir, no two paths alike', (at) => at), load: { ownPaths: true } }
 
 /** `targets` are the least ratios of Weir's requests for each CPU second to another's. */
 const WORKS: (Work & { targets: Record<string, number> })[] = [
@@ -73,7 +75,7 @@ const WORKS: (Work & { targets: Record<string, number> })[] = [
     name: '1,000 routes over 100 domains',
     load: { pick: 'uniform', kibibytes: 1, urls: 1000, hosts: 100 },
     cacheMiB: 256,
-    contestants: [manyRoutes, weirWith('Weir, one route')],
+    contestants: [manyRoutes, unlikeRoutes, weirWith('Weir, one route')],
     targets: { 'Weir, one route': 0.95 },
   },
 ]
@@ -86,7 +88,7 @@ const all: [string, Map<string, Result>][] = []
 const ratios = []
 for (const work of WORKS.filter(({ name }) => name.includes(values.only ?? ''))) {
   console.error(`${work.name}...`)
-  const results = await compete(work, origin, Number(values.rounds ?? 5), Number(values.seconds ?? 2))
+  const results = await compete(work, origin, Number(values.rounds ?? 11), Number(values.seconds ?? 1))
   const own = results.get('Weir')!
   all.push([work.name, results])
   for (const [name, least] of Object.entries(work.targets)) {

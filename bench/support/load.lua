@@ -1,9 +1,11 @@
--- wrk's script. Arguments: how URLs are picked, the path before the number, how many URLs, how many hosts, a seed.
-local kind, prefix, count, hosts, before, middle, after
+-- wrk's script. Arguments: how URLs are picked, the path before the number, how many URLs, how many hosts, a seed,
+-- and whether each host has paths of its own.
+local kind, prefix, count, hosts, ownPaths, before, middle, after
 local turn = 0
 
 function init(args)
   kind, prefix, count, hosts = args[1], args[2], tonumber(args[3]), tonumber(args[4])
+  ownPaths = args[6] == "true"
   math.randomseed(tonumber(args[5]))
   if kind == "one" then
     local only = wrk.format("GET", prefix .. "0")
@@ -22,7 +24,7 @@ function request()
   -- The chance of rank n is about 1/n.
   if kind == "zipf" then id = math.floor((count + 1) ^ math.random()) - 1 end
   if kind == "each" then id = turn % count end
-  local host, route = id % hosts, math.floor(id / hosts) % 10
+  local host, route = id % hosts, ownPaths and id or math.floor(id / hosts) % 10
   return before .. "/r" .. route .. prefix .. id .. middle .. "site" .. host .. ".test" .. after
 end
 

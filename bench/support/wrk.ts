@@ -8,6 +8,8 @@ export interface Load {
   kibibytes: number
   urls?: number
   hosts?: number
+  /** No two hosts have a path in common. */
+  ownPaths?: boolean
   connections?: number
 }
 
@@ -36,7 +38,7 @@ export async function runLoad(server: Server, load: Load, seconds: number) {
     '-s',
     join(import.meta.dir, 'load.lua'),
   ]
-  const args = [pick, `/k${kibibytes}/`, urls, hosts, ++runs].map(String)
+  const args = [pick, `/k${kibibytes}/`, urls, hosts, ++runs, load.ownPaths].map(String)
   const cpuBefore = server.cpuSeconds()
   const { stdout } = Bun.spawn([
     'taskset',

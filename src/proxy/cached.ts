@@ -30,10 +30,12 @@ class Miss {
 
 /** Also narrows the exchange's query to what the key holds. */
 export function keyOf(exchange: Exchange, route: Route, plan: CachePlan): Key {
-  const missing = plan.key.require.length === 0 ? undefined : missingParameter(exchange.search, plan.key)
-  if (missing !== undefined) throw new Failure('bad-request', `The query needs the parameter ${missing}.`)
+  if (route.narrowsQuery) {
+    const missing = missingParameter(exchange.search, plan.key)
+    if (missing !== undefined) throw new Failure('bad-request', `The query needs the parameter ${missing}.`)
+    exchange.setSearch(keptQuery(exchange.search, plan.key))
+  }
   exchange.isFilling = true
-  exchange.setSearch(keptQuery(exchange.search, plan.key))
   const extra = route.hasKeyExtra ? keyExtra((name) => exchange.sent(name), plan.key) : ''
   return { route: plan.fingerprint, url: exchange.url, extra }
 }
@@ -57,7 +59,7 @@ function lookUp(
 ): Response | Answer | Promise<Answer> | Miss {
   const { cache } = exchange.context
   const { store } = cache
-  const plan = route.plan.cache as CachePlan
+  const plan = route.cache as CachePlan
   const ref = cache.find(key, exchange, now)
   if (ref === 0) return new Miss(cache.missedVariant === '' ? 'uri-miss' : 'vary-miss', cache.missedVariant, null)
   try {
@@ -116,7 +118,7 @@ async function miss(exchange: Exchange, route: Route, key: Key, first: Miss, arr
   const { cache } = exchange.context
   const { claims } = cache
   const { headers } = exchange.request
-  const plan = route.plan.cache as CachePlan
+  const plan = route.cache as CachePlan
   exchange.waited = true
   exchange.outcome = 'miss'
   exchange.cacheStatus = `weir; fwd=${first.why}`

@@ -18,7 +18,7 @@ export type Served = Response | undefined | Promise<Response | undefined>
 export function serve(exchange: Exchange, route: Route): Served {
   exchange.route = route
   try {
-    if (route.plan.rateLimit !== null) checkRate(exchange, route, route.plan.rateLimit)
+    if (route.rateLimit !== null) checkRate(exchange, route, route.rateLimit)
     const hook = route.hooks.modifyRequest
     return hook === undefined ? act(exchange, route) : actAfterHook(exchange, route, hook)
   } catch (error) {
@@ -27,8 +27,8 @@ export function serve(exchange: Exchange, route: Route): Served {
 }
 
 function act(exchange: Exchange, route: Route): Served {
-  const { action, cache } = route.plan
-  if (action.kind === 'respond') return deliver(exchange, respond(exchange, action))
+  const { cache } = route
+  if (route.respond !== null) return deliver(exchange, respond(exchange, route.respond))
   if (forwardsLeft(exchange) === 0)
     return deliver(exchange, { status: exchange.method === 'TRACE' ? 501 : 200, headers: [], body: null })
   if (wantsWebSocket(exchange)) return proxyWebSocket(exchange)

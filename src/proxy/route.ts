@@ -1,5 +1,5 @@
 import { nameHash } from '../cache/store/matching.ts'
-import type { HeaderRules, RoutePlan } from '../dsl/plan.ts'
+import type { CachePlan, HeaderRules, RateLimitPlan, RespondAction, RoutePlan } from '../dsl/plan.ts'
 import { baseOf } from '../metrics/counters.ts'
 import type { Destination } from '../upstream/send.ts'
 import { compileCondition, type Test } from './conditions.ts'
@@ -22,6 +22,11 @@ export class Route {
   /** A rule keeps the origin's cookies from every client. */
   readonly dropsCookies: boolean
   readonly hasKeyExtra: boolean
+  readonly narrowsQuery: boolean
+  /** These repeat the plan. With many routes, each further object that a hit reads is a miss in the processor's cache. */
+  readonly cache: CachePlan | null
+  readonly rateLimit: RateLimitPlan | null
+  readonly respond: RespondAction | null
   /** Where its counters begin. */
   readonly base: number
   readonly tag: number
@@ -41,6 +46,11 @@ export class Route {
     this.dropsCookies =
       rules !== null && (rules.remove.includes('set-cookie') || rules.set.some(([name]) => name === 'set-cookie'))
     this.hasKeyExtra = plan.cache !== null && plan.cache.key.headers.length + plan.cache.key.cookies.length > 0
+    const key = plan.cache?.key
+    this.narrowsQuery = key !== undefined && (key.query !== null || key.ignoreQuery.length + key.require.length > 0)
+    this.cache = plan.cache
+    this.rateLimit = plan.rateLimit
+    this.respond = plan.action.kind === 'respond' ? plan.action : null
     this.base = baseOf('route', slot)
     this.tag = nameHash(plan.name)
   }

@@ -1,8 +1,10 @@
 /**
- * Compiles routes into Elysia handlers: one app for each domain, and one handler for each shape of path.
+ * Compiles routes into Elysia handlers: one app for each set of paths, and one handler for each shape of path. A domain
+ * holds its best route for each shape. Whatever Elysia cannot decide goes to `walk`, which applies the matching rules
+ * in full: a route that declines, a percent-encoded path, an empty segment.
  *
- * A handler holds the best route for its shape. Whatever Elysia cannot decide goes to `walk`, which applies the
- * matching rules in full: a route that declines, a percent-encoded path, an empty segment, a HEAD (whose length Elysia would rewrite).
+ * Handlers are called through the app's router, and not its `fetch`, which generates a function for each: with a
+ * thousand routes none of those gets hot enough to be optimised (`bun run bench`, the rows of 1,000 routes).
  */
 import { Elysia } from 'elysia'
 import type { Segment } from '../dsl/plan.ts'
@@ -15,14 +17,21 @@ import { type Served, serve } from './pipeline.ts'
 import type { Route } from './route.ts'
 import { type DomainRoutes, RouteTable } from './route-table.ts'
 
-type App = (request: Request) => unknown
+/** `routes` are a domain's, by shape. It gives null for a request that it leaves to `walk`. */
+type Handler = (exchange: Exchange, routes: Site['routes']) => Served | null
+type App = Elysia['router']['dynamic']
+
+interface Site {
+  readonly app: App
+  readonly routes: readonly (Route | undefined)[]
+}
 
 /** Text that means nothing special to Elysia's router, and that a URL never encodes. */
 const PLAIN_SEGMENT = /^[\w.~-]*$/
 /** Stands for a segment that no static one equals. */
 const ANY_SEGMENT = '\0'
-/** Elysia would map a handler's result through a promise, so the answer goes round it, and Elysia gets this. */
-const HANDLED = new Response(null)
+const MAX_REMEMBERED_HOSTS = 16_384
+const MAX_HOST_LENGTH = 260
 
 export function isPlainSegment(segment: Segment): boolean {
   return segment.kind === 'static' && PLAIN_SEGMENT.test(segment.text)
@@ -48,71 +57,81 @@ function countSlashes(path: string): number {
   return count
 }
 
+/** Once it has `/a/*`, Elysia's router takes `/a/` for a repeat and drops it. So those with a `*` come last. */
+function shapesOf(group: DomainRoutes<Route>): string[] {
+  const paths = new Set(['/*', ...group.routes.flatMap((route) => elysiaPaths(route.plan.segments))])
+  return [...paths].sort().sort((a, b) => Number(a.endsWith('*')) - Number(b.endsWith('*')))
+}
+
+function bestRoute(group: DomainRoutes<Route>, shape: string): Route | undefined {
+  const sample = shape
+    .slice(1)
+    .split('/')
+    .map((part) => (part === '*' || part.startsWith(':') ? ANY_SEGMENT : part))
+  // Where Elysia chose a `*`, it has ruled out the routes that are more specific below it.
+  const fits = ({ plan: { segments } }: Route): boolean =>
+    !shape.endsWith('*') || (segments.at(-1)?.kind === 'rest' && segments.length <= sample.length)
+  const route = group.matching(sample).find(fits)
+  return route?.hooks.skip === undefined ? route : undefined
+}
+
+function compileApp(shapes: readonly string[]): App {
+  const app = new Elysia({ strictPath: true, aot: false })
+  for (const [index, shape] of shapes.entries()) {
+    const segments = shape.includes(':') ? countSlashes(shape) : 0
+    const handler: Handler = (exchange, routes) => {
+      const route = routes[index]
+      // Elysia lets a segment that is empty or missing pass for a parameter.
+      if (segments > 0 && (exchange.path.endsWith('/') || countSlashes(exchange.path) < segments)) return null
+      return route === undefined || (route.isGuarded && declines(route, exchange) !== null)
+        ? null
+        : serve(exchange, route)
+    }
+    app.all(shape, handler as unknown as () => Served)
+  }
+  return app.router.dynamic
+}
+
 export class Router {
   readonly table: RouteTable<Route>
-  private readonly apps = new Map<DomainRoutes<Route>, App | null>()
-  private readonly onlyApp: App | null
-  /** Elysia calls a handler within `fetch`, so these pass the exchange in and the answer out. */
-  private current: Exchange | null = null
-  private served: Served | null = null
+  private readonly apps = new Map<string, App>()
+  private readonly sites = new Map<DomainRoutes<Route>, Site | null>()
+  /** By `Host` as it was sent. */
+  private readonly byHost = new Map<string, Site>()
+  private readonly onlySite: Site | null
 
   constructor(routes: readonly Route[]) {
     this.table = new RouteTable(routes)
-    this.onlyApp = this.table.hasDomains ? null : this.compile(this.table.anyHost)
+    this.onlySite = this.table.hasDomains ? null : this.compile(this.table.anyHost)
   }
 
   dispatch(exchange: Exchange): Served {
-    const app = this.onlyApp ?? this.appFor(exchange.hostname)
+    const site = this.onlySite ?? this.byHost.get(exchange.host) ?? this.siteFor(exchange)
     const { path } = exchange
-    if (app === null || !exchange.isPlain || exchange.method === 'HEAD' || path.includes('%') || path.includes('//'))
-      return this.walk(exchange)
-    this.current = exchange
-    app(exchange.request)
-    const { served } = this
-    this.current = null
-    this.served = null
+    if (site === null || path.includes('%') || path.includes('//')) return this.walk(exchange)
+    const served = (site.app.find('ALL', path)?.store.handle as Handler | undefined)?.(exchange, site.routes)
     return served ?? this.walk(exchange)
   }
 
-  /** Apps are made on a domain's first request, which keeps start-up and reloads quick. */
-  private appFor(hostname: string): App | null {
+  /** A domain is compiled on its first request, which keeps start-up and reloads quick. */
+  private siteFor({ host, hostname }: Exchange): Site | null {
     const group = this.table.exactly(hostname) ?? this.table.domains(hostname)[0]
-    let app = this.apps.get(group)
-    if (app === undefined) {
-      app = this.compile(group)
-      this.apps.set(group, app)
-    }
-    return app
+    const site = this.sites.has(group) ? (this.sites.get(group) ?? null) : this.compile(group)
+    this.sites.set(group, site)
+    if (site === null || host.length > MAX_HOST_LENGTH) return site
+    if (this.byHost.size === MAX_REMEMBERED_HOSTS) this.byHost.clear()
+    // A slice would keep its whole URL alive.
+    this.byHost.set(Buffer.from(host).toString(), site)
+    return site
   }
 
-  private compile(group: DomainRoutes<Route>): App | null {
+  private compile(group: DomainRoutes<Route>): Site | null {
     const all = group.routes.flatMap((route) => route.plan.segments)
-    if (all.some((segment) => segment.kind === 'static' && !PLAIN_SEGMENT.test(segment.text))) return null
-    const app = new Elysia({ strictPath: true, handler: { standardHostname: false } })
-    for (const path of new Set(['/*', ...group.routes.flatMap((route) => elysiaPaths(route.plan.segments))])) {
-      const sample = path
-        .slice(1)
-        .split('/')
-        .map((part) => (part === '*' || part.startsWith(':') ? ANY_SEGMENT : part))
-      // Where Elysia chose a `*`, it has ruled out the routes that are more specific below it.
-      const fits = ({ plan: { segments } }: Route): boolean => !path.endsWith('*') || segments.at(-1)?.kind === 'rest'
-      const depth = path.endsWith('*') ? sample.length : sample.length + 1
-      const route = group.matching(sample).find((one) => fits(one) && one.plan.segments.length <= depth)
-      app.all(path, this.handler(route, path.includes(':') ? countSlashes(path) : 0), { parse: 'none' })
-    }
-    return app.fetch
-  }
-
-  /** `segments` is 0 for a shape with no parameter. */
-  private handler(route: Route | undefined, segments: number): () => Response {
-    if (route === undefined || route.hooks.skip !== undefined) return () => HANDLED
-    return () => {
-      const exchange = this.current as Exchange
-      // Elysia lets a segment that is empty or missing pass for a parameter.
-      if (segments > 0 && (exchange.path.endsWith('/') || countSlashes(exchange.path) < segments)) return HANDLED
-      if (!route.isGuarded || declines(route, exchange) === null) this.served = serve(exchange, route)
-      return HANDLED
-    }
+    if (all.some((segment) => segment.kind === 'static' && !isPlainSegment(segment))) return null
+    const shapes = shapesOf(group)
+    const app = this.apps.get(shapes.join(' ')) ?? compileApp(shapes)
+    this.apps.set(shapes.join(' '), app)
+    return { app, routes: shapes.map((shape) => bestRoute(group, shape)) }
   }
 
   private walk(exchange: Exchange): Served {

@@ -8,7 +8,7 @@ const SETTINGS: Readonly<Record<string, string>> = {
   MIMALLOC_PURGE_HOLES: '0',
   BUN_JSC_useWarmUpMarkedBlocks: '0',
   /** Despite its name, the bytes that a thread allocates between two collections. */
-  BUN_JSC_gcMaxHeapSize: '10000000',
+  BUN_JSC_gcMaxHeapSize: '20000000',
 }
 
 /** Starts this process anew with those settings, under the same process id. One that is set already is left alone. */
