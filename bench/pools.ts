@@ -35,7 +35,7 @@ printTable(
       'Slab take and put, 16 KiB': () => slabs.put(slabs.take()!.fill(1, 0, 1)),
       'A fresh buffer': () => Buffer.allocUnsafeSlow(SLOT_BYTES).fill(1, 0, 1),
     }),
-    ...rows(500_000, {
+    ...rows(20_000, {
       'Batch get and put, a parser': () => parsers.put(parsers.get()),
       'A fresh parser': () => new ResponseParser(),
     }),

@@ -6,7 +6,7 @@ const ROUNDS = 7
 /** With collections held off no memory is reused, so the allocator's total grows by all that is allocated. */
 export function holdCollector() {
   if (process.env.BUN_JSC_gcMaxHeapSize !== undefined) return
-  const env = { ...process.env, BUN_JSC_gcMaxHeapSize: `${2 ** 32 - 1}`, BUN_GC_TIMER_DISABLE: '1' }
+  const env = { ...process.env, BUN_JSC_gcMaxHeapSize: '2000000000', BUN_GC_TIMER_DISABLE: '1' }
   process.removeAllListeners('warning')
   process.execve!(process.execPath, process.argv, env)
 }

@@ -13,13 +13,7 @@ export async function startWeir(config: object, core?: number) {
       2,
     )
   const file = writeTemp('routes.yaml', text(config))
-  // WEIR_BENCH_FLAGS is for a profiler, such as --cpu-prof.
-  const flags = process.env.WEIR_BENCH_FLAGS?.split(' ') ?? []
-  const server = await startServer(
-    [process.execPath, ...flags, join(ROOT, 'src/server.ts'), '--config', file],
-    port,
-    core,
-  )
+  const server = await startServer([process.execPath, join(ROOT, 'src/server.ts'), '--config', file], port, core)
   for (let tries = 0; tries < 500 && !(await isListening(adminPort)); tries++) await Bun.sleep(10)
   const admin = async (path: string, body?: object): Promise<any> => {
     const init = { method: body ? 'POST' : 'GET', body: JSON.stringify(body), proxy: false as const }
