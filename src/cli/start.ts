@@ -12,6 +12,8 @@ import { type Command, columns, configFile, counted, type Given, planOf, UsageEr
 const MAX_ROUTES_SHOWN = 30
 /** Polling also sees a file that an editor replaces, or a link that is switched. */
 const WATCH_MS = 300
+/** One Ctrl-C can come twice: from the terminal, and passed on by `bun run`. */
+const SAME_INTERRUPT_MS = 1000
 
 function configOf(given: Given): { file?: string; read(): Compiled } {
   const to = given.text('to')
@@ -97,9 +99,13 @@ export const start: Command = {
     // The handlers come first, so that a signal during a slow start is not fatal.
     const starting = Supervisor.start(plan, config)
     const { promise: told, resolve: tell } = Promise.withResolvers<void>()
-    let interrupts = 0
+    let interruptedAt = Number.POSITIVE_INFINITY
     process.on('SIGTERM', tell)
-    process.on('SIGINT', () => (++interrupts > 1 ? process.exit(130) : tell()))
+    process.on('SIGINT', () => {
+      if (performance.now() - interruptedAt > SAME_INTERRUPT_MS) process.exit(130)
+      interruptedAt = Math.min(interruptedAt, performance.now())
+      tell()
+    })
     process.on('SIGHUP', () => starting.then((running) => running.reload()).catch(() => {}))
     const supervisor = await starting
     try {

@@ -77,3 +77,15 @@ test('workers: auto follows the affinity and the tightest cgroup quota', () => {
     cores({ '/sys/fs/cgroup/cpu/cpu.cfs_quota_us': '300000', '/sys/fs/cgroup/cpu/cpu.cfs_period_us': '100000' }),
   ).toBe(3)
 })
+
+test('one Ctrl-C that arrives twice still drains, and a later one exits at once', async () => {
+  const weir = await spawnWeir(`routes: [{ forward: "${startLiveOrigin().url}" }]`)
+  const events = connect(weir.port, 'GET /events HTTP/1.1\r\nHost: a\r\n\r\n')
+  await until(() => events.text.includes('data: 1'))
+  weir.child.kill('SIGINT')
+  await Bun.sleep(20)
+  weir.child.kill('SIGINT')
+  await until(() => weir.output.err.includes('draining'))
+  await Bun.sleep(1200)
+  expect([events.isClosed, await weir.stop('SIGINT')]).toEqual([false, 130])
+})
