@@ -1,11 +1,13 @@
 import { expect, test } from 'bun:test'
 import { once } from 'node:events'
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs'
+import http2 from 'node:http2'
 import { join } from 'node:path'
 import tls from 'node:tls'
 import { createAuthority } from '../support/certificates.ts'
 import { afterTest, tempFolder } from '../support/cleanup.ts'
 import { ask, askRaw, connect, inParallel } from '../support/client.ts'
+import { bodyFor } from '../support/entries.ts'
 import { reply, startOrigin } from '../support/origin.ts'
 import { spawnWeir } from '../support/process.ts'
 import { runProgram, testWith } from '../support/programs.ts'
@@ -151,3 +153,23 @@ test('rate_limit by header or route has a burst, refills, and says when to retry
   clock.advance(10_000)
   expect([await as('a'), await as('a')]).toEqual([null, '10'])
 })
+
+test.each(['', 'cache: { ttl: 1m }'])(
+  'bodies of all sizes stay whole on one busy HTTP/2 connection (%s)',
+  async (options) => {
+    using authority = createAuthority()
+    const { certFile, keyFile } = authority.issue('127.0.0.1')
+    const bodyOf = (path: string) => bodyFor(path, [100, 20_000, 300_000, 2_000_000][Number(path.slice(1)) % 4])
+    const origin = startOrigin(({ path }) => reply(bodyOf(path), { 'content-type': 'image/png' }))
+    const weir = await startWeir(`
+    listen: { address: "127.0.0.1:0", http2: true, tls: { cert: "${certFile}", key: "${keyFile}" } }
+    routes: [{ forward: "${origin.url}", ${options} }]`)
+    const connection = http2.connect(weir.url, { ca: authority.ca })
+    afterTest(() => connection.destroy())
+    await inParallel(16, 96, async (index) => {
+      const path = `/${index % 32}`
+      const chunks = await connection.request({ ':path': path }).end().toArray()
+      expect([path, Buffer.concat(chunks).toString() === bodyOf(path)]).toEqual([path, true])
+    })
+  },
+)
