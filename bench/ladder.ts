@@ -38,7 +38,9 @@ class Decoder {
 }
 
 const scanner = new IntegerScanner()
-const fixed = Buffer.alloc(Math.max(...SIZES))
+/** At its full size from the start. */
+const fixed = new Scratch()
+fixed.append(Buffer.alloc(Math.max(...SIZES)))
 const shared = new Decoder()
 const owned = Array.from({ length: OWNERS }, () => new Decoder())
 
@@ -57,17 +59,17 @@ const WAYS: Record<string, (chunks: Buffer[]) => Uint8Array> = {
     return output.subarray(0, length)
   }),
   'Byte by byte, no allocation': inTurn((chunks) => {
-    let length = 0
+    fixed.reset()
     for (const chunk of chunks) {
       for (let at = 0; at < chunk.length; at++) {
         if (scanner.scan(chunk, at, at + 1) > at) continue
-        fixed[length++] = scanner.value
+        fixed.push(scanner.value)
         scanner.reset()
       }
     }
-    fixed[length++] = scanner.value
+    fixed.push(scanner.value)
     scanner.reset()
-    return fixed.subarray(0, length)
+    return fixed.view()
   }),
   'A growing, reused buffer': inTurn((chunks) => {
     shared.output.reset()
