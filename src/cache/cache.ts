@@ -3,6 +3,7 @@ import { type Coding, chooseCoding, GZIP, IDENTITY } from '../http/accept-encodi
 import { getHeader, type HeaderList, type HeaderLookup, withoutHeaders } from '../http/headers.ts'
 import type { Counters } from '../metrics/counters.ts'
 import { RECODINGS } from '../metrics/definitions.ts'
+import { byteLength } from '../pool/byte-length.ts'
 import { Claims } from './claims.ts'
 import { negotiableCoding, recode } from './codings.ts'
 import type { Head } from './head.ts'
@@ -24,12 +25,6 @@ export interface Packed {
   readonly head: Head
   readonly vary: readonly string[]
   readonly body: readonly Uint8Array[]
-}
-
-export function byteLength(parts: readonly Uint8Array[]): number {
-  let length = 0
-  for (const part of parts) length += part.length
-  return length
 }
 
 /** One thread's way into the shared cache. */

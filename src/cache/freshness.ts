@@ -39,6 +39,10 @@ export function usability(entry: Aging, softPurged: boolean, now: number, wishes
   return staleMs < entry.head.staleWhileRevalidateMs ? 'stale' : 'expired'
 }
 
+export function ageSeconds(bornAt: number, now: number): number {
+  return Math.max(0, Math.floor((now - bornAt) / 1000))
+}
+
 export function coversError(entry: Aging, now: number): boolean {
   return Math.max(0, now - entry.expiresAt) < entry.head.staleIfErrorMs
 }

@@ -1,4 +1,4 @@
-import { usability } from './freshness.ts'
+import { ageSeconds, usability } from './freshness.ts'
 import { decodeHead } from './head.ts'
 import { hasPrefix } from './store/matching.ts'
 import { scan } from './store/scan.ts'
@@ -30,7 +30,7 @@ export function summarise(store: Store, ref: number, now: number): EntrySummary 
   return {
     state: state as EntrySummary['state'],
     status: head.status,
-    age_seconds: Math.max(0, Math.floor((now - info.bornAt) / 1000)),
+    age_seconds: ageSeconds(info.bornAt, now),
     ttl_seconds: Math.ceil((info.expiresAt - now) / 1000),
     bytes: store.bodyBytes(ref),
     vary: info.vary,

@@ -17,7 +17,7 @@ export interface Lease {
 /** A cache behind the local one, shared between nodes. */
 export interface Tier {
   /**
-   * A fresh entry for this request that was stored after `newerThan`; or a lease; or null, and the caller fetches
+   * A fresh entry for this request that was born after `newerThan`; or a lease; or null, and the caller fetches
    * alone. It waits for another node's fetch for at most `limitMs`, and never rejects.
    */
   seek(key: Key, sent: HeaderLookup, newerThan: number, limitMs: number): Promise<SharedEntry | Lease | null>

@@ -8,6 +8,7 @@ import type { ClusterPlan } from '../dsl/plan.ts'
 import type { HeaderLookup } from '../http/headers.ts'
 import type { Counters } from '../metrics/counters.ts'
 import { TIER, TIER_RESULTS } from '../metrics/definitions.ts'
+import { byteLength } from '../pool/byte-length.ts'
 import { REDIS_FORMAT, type RedisKeys, redisKeys, shortLabel } from './keys.ts'
 import { Link } from './link.ts'
 import { PUBLISH, RENEW, SEEK } from './scripts.ts'
@@ -111,7 +112,7 @@ export class SharedTier implements Tier {
     }
     const publish = (info: EntryInfo, body: readonly Uint8Array[]): void => {
       const keepMs = Math.min(MAX_SHARED_MS, Math.floor(info.expiresAt - this.clock()))
-      const fits = body.reduce((sum, part) => sum + part.length, info.head.length) <= MAX_SHARED_BYTES
+      const fits = info.head.length + byteLength(body) <= MAX_SHARED_BYTES
       if (keepMs <= 0 || !fits) {
         release()
         return

@@ -9,7 +9,7 @@ import { type Answer, deliver, deliverLater, discard, logFailure } from './deliv
 import type { Exchange } from './exchange.ts'
 import { answerFromFetch } from './fetched.ts'
 import { Fill, type Previous, previousOf } from './fill.ts'
-import { before, deadlineOf, forward } from './forward.ts'
+import { beforeDeadline, deadlineOf, forward } from './forward.ts'
 import { answerFromEntry, hitStatus, quickHit } from './hit.ts'
 import { outgoingHeaders } from './outgoing.ts'
 import { refresh } from './refresh.ts'
@@ -177,7 +177,7 @@ async function miss(exchange: Exchange, route: Route, key: Key, first: Miss, arr
 async function fetchFor(exchange: Exchange, key: Key, fill: Fill, missed: Miss, deadlineAt: number): Promise<Answer> {
   const fetching = fill.run().then((fetched) => answerFromFetch(exchange, fetched, missed.why))
   try {
-    const answer = await (deadlineAt < fill.call.deadlineAt ? before(deadlineAt, fetching, 'deadline') : fetching)
+    const answer = await (deadlineAt < fill.call.deadlineAt ? beforeDeadline(deadlineAt, fetching) : fetching)
     const standIn = isErrorStatus(answer.status) ? staleOnError(exchange, key, answer.status) : null
     if (standIn !== null) discard(answer)
     return standIn ?? answer

@@ -1,10 +1,10 @@
 /** The last step of every request: header rules, the response hook, the counters, and a `Response` for Bun. */
 import { STATUS_CODES } from 'node:http'
-import { byteLength } from '../cache/cache.ts'
 import { asFailure, FAILURES, type Failure } from '../http/failure.ts'
 import { getHeader, type HeaderList } from '../http/headers.ts'
 import { baseOf } from '../metrics/counters.ts'
 import { DURATION, OUTCOMES, REQUESTS, STATUS_CLASSES } from '../metrics/definitions.ts'
+import { byteLength } from '../pool/byte-length.ts'
 import { PooledReader } from '../pool/pooled-reader.ts'
 import { freeSpent } from '../pool/spent.ts'
 import type { Exchange } from './exchange.ts'

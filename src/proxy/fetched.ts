@@ -1,5 +1,6 @@
 /** Answers the client that began a fetch. */
 import { headersFor } from '../cache/codings.ts'
+import { ageSeconds } from '../cache/freshness.ts'
 import { IDENTITY } from '../http/accept-encoding.ts'
 import { asFailure } from '../http/failure.ts'
 import type { Reason } from '../metrics/definitions.ts'
@@ -7,7 +8,7 @@ import type { Answer } from './deliver.ts'
 import type { Exchange } from './exchange.ts'
 import type { Fetched } from './fill.ts'
 import { forward, noteBrokenBody, relay, streamBody } from './forward.ts'
-import { ageSeconds, goAround } from './hit.ts'
+import { goAround } from './hit.ts'
 import { codingFor, contentOf, isQualified, notModified, present } from './present.ts'
 
 type Of<Kind extends Fetched['kind']> = Extract<Fetched, { kind: Kind }>

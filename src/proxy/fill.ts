@@ -4,7 +4,8 @@
  * It has a life of its own. The client that began it may leave, or read slowly, and the entry is stored all the same.
  * It ends exactly once, in `settle`, which lets the waiters go.
  */
-import { byteLength, type Cache, type Packed } from '../cache/cache.ts'
+
+import type { Cache, Packed } from '../cache/cache.ts'
 import type { Claim } from '../cache/claims.ts'
 import { clientDirectives, coversError, isErrorStatus } from '../cache/freshness.ts'
 import { decodeHead, encodeHead, type Head } from '../cache/head.ts'
@@ -19,6 +20,7 @@ import { formatHttpDate } from '../http/dates.ts'
 import { asFailure } from '../http/failure.ts'
 import { getHeader, type HeaderList, withoutHeaders } from '../http/headers.ts'
 import { NOT_STORED, REASONS, type Reason, STORES } from '../metrics/definitions.ts'
+import { byteLength } from '../pool/byte-length.ts'
 import type { UpstreamResponse } from '../upstream/attempt.ts'
 import type { Call } from '../upstream/call.ts'
 import type { Exchange } from './exchange.ts'

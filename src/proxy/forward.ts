@@ -5,6 +5,7 @@ import { cookieValues } from '../http/cookies.ts'
 import { parseRfc3339 } from '../http/dates.ts'
 import { Failure } from '../http/failure.ts'
 import { getHeader, type HeaderList, withHeader } from '../http/headers.ts'
+import { within } from '../http/within.ts'
 import type { UpstreamResponse } from '../upstream/attempt.ts'
 import { Call, type UpstreamRequest } from '../upstream/call.ts'
 import { sendFollowing } from '../upstream/redirects.ts'
@@ -55,21 +56,8 @@ export function newCall(exchange: Exchange, isShared = false): Call {
   )
 }
 
-/** Rejects with that failure if the work is not done by then. */
-export async function before<Value>(
-  at: number,
-  work: Promise<Value>,
-  kind: 'deadline' | 'client-slow',
-): Promise<Value> {
-  let timer: Timer | undefined
-  const limit = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Failure(kind)), Math.min(2 ** 30, Math.max(0, at - performance.now())))
-  })
-  try {
-    return await Promise.race([work, limit])
-  } finally {
-    clearTimeout(timer)
-  }
+export function beforeDeadline<Value>(at: number, work: Promise<Value>): Promise<Value> {
+  return within(Math.min(2 ** 30, Math.max(0, at - performance.now())), work, () => new Failure('deadline'))
 }
 
 export function outgoingRequest(
@@ -183,7 +171,7 @@ async function forwardWithBody(exchange: Exchange, call: Call): Promise<Upstream
   load.gatheredBytes += length
   try {
     const reading = request.bytes().catch(() => Promise.reject(new Failure('client-left')))
-    const bytes = await (call.deadlineAt === NEVER ? reading : before(call.deadlineAt, reading, 'deadline'))
+    const bytes = await (call.deadlineAt === NEVER ? reading : beforeDeadline(call.deadlineAt, reading))
     const body = new RequestBody(bytes, bytes.length, bufferBytes, length)
     return await ask(exchange, outgoingRequest(exchange, headers, body), call)
   } finally {

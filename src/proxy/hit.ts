@@ -1,5 +1,6 @@
 /** Answers from an entry. The entry is pinned on the way in, and nothing that leaves here needs the pin. */
 import { headersFor } from '../cache/codings.ts'
+import { ageSeconds } from '../cache/freshness.ts'
 import { type Entry, SHARED_BODY_BYTES } from '../cache/memo.ts'
 import type { Store } from '../cache/store/store.ts'
 import { type Coding, IDENTITY } from '../http/accept-encoding.ts'
@@ -9,10 +10,6 @@ import type { Exchange } from './exchange.ts'
 import { forward } from './forward.ts'
 import { codingFor, contentOf, copyOf, isQualified, notModified, present } from './present.ts'
 import type { Route } from './route.ts'
-
-export function ageSeconds(bornAt: number, now: number): number {
-  return Math.max(0, Math.floor((now - bornAt) / 1000))
-}
 
 /** Counted as RFC 9211 section 2.4 does: the lifetime less the `Age` that is sent. */
 export function hitStatus(entry: Entry, now: number): string {

@@ -1,5 +1,6 @@
 import type { RoutePlan } from '../dsl/plan.ts'
 import { Failure, messageOf } from '../http/failure.ts'
+import { within } from '../http/within.ts'
 import type { Exchange } from './exchange.ts'
 import type { Route } from './route.ts'
 import { parameter } from './templates.ts'
@@ -74,7 +75,6 @@ export async function runHook<Value>(
   name: keyof Hooks,
   call: () => Awaitable<Value>,
 ): Promise<Value> {
-  let timer: Timer | undefined
   const isFirstTurn = !exchange.waited
   exchange.waited = true
   // Bun forgets the peer once the client has left.
@@ -84,17 +84,10 @@ export async function runHook<Value>(
   try {
     const result = call()
     if (!(result instanceof Promise)) return result
-    const limit = new Promise<never>((_, reject) => {
-      timer = setTimeout(
-        () => reject(new Error('it did not finish within the timeout')),
-        exchange.route?.plan.timeoutMs,
-      )
-    })
-    return await Promise.race([result, limit])
+    const { timeoutMs } = (exchange.route as Route).plan
+    return await within(timeoutMs, result, () => new Error('it did not finish within the timeout'))
   } catch (error) {
     throw new Failure('internal', `the ${name} hook failed: ${messageOf(error)}`)
-  } finally {
-    clearTimeout(timer)
   }
 }
 

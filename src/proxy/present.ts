@@ -1,10 +1,11 @@
 /** Turns a whole body and its headers into the answer that one request asks for: 200, 206, 304 or 416. */
-import { byteLength } from '../cache/cache.ts'
+
 import type { Head } from '../cache/head.ts'
 import { type Coding, chooseCoding, IDENTITY } from '../http/accept-encoding.ts'
 import { isNotModified, notModifiedHeaders, rangeStillHolds } from '../http/conditional.ts'
 import { type HeaderList, withHeader } from '../http/headers.ts'
 import { parseRange } from '../http/range.ts'
+import { byteLength } from '../pool/byte-length.ts'
 import type { Answer } from './deliver.ts'
 import type { Exchange } from './exchange.ts'
 

@@ -40,11 +40,7 @@ export function isPlainSegment(segment: Segment): boolean {
 /** The Elysia paths that a route's path needs. `/api/*` also matches `/api`. */
 function elysiaPaths(segments: readonly Segment[]): string[] {
   const parts = segments.map((segment, index) =>
-    segment.kind === 'rest'
-      ? '*'
-      : segment.kind === 'static' && PLAIN_SEGMENT.test(segment.text)
-        ? segment.text
-        : `:p${index}`,
+    segment.kind === 'rest' ? '*' : segment.kind === 'static' ? segment.text : `:p${index}`,
   )
   const paths = [`/${parts.join('/')}`]
   if (parts.length > 1 && parts.at(-1) === '*') paths.push(`/${parts.slice(0, -1).join('/')}`)

@@ -1,4 +1,5 @@
 import { messageOf } from '../http/failure.ts'
+import { within } from '../http/within.ts'
 import { WORKER_RESTARTS } from '../metrics/definitions.ts'
 import type { Deployment } from '../proxy/engine.ts'
 import type { Core } from './core.ts'
@@ -21,10 +22,8 @@ const PING_EVERY_MS = 5000
 const RESPAWN_PAUSE_MS = 1000
 const EXIT_LIMIT_MS = 2000
 
-async function within<Value>(ms: number, work: Value | Promise<Value>): Promise<Value> {
-  const { promise, reject } = Promise.withResolvers<never>()
-  const timer = setTimeout(() => reject(new Error(`a worker did not answer within ${ms / 1000} s`)), ms)
-  return Promise.race([work, promise]).finally(() => clearTimeout(timer))
+function answered<Value>(ms: number, work: Value | Promise<Value>): Promise<Value> {
+  return within(ms, work, () => new Error(`a worker did not answer within ${ms / 1000} s`))
 }
 
 /** The threads that serve requests. Changes to the set, or to its plan, happen one at a time. */
@@ -70,8 +69,8 @@ export class Workers {
     this.isStopping = true
     clearInterval(this.pings)
     const stopOne = async (member: Member): Promise<void> => {
-      await within(limitMs + EXIT_LIMIT_MS, member.service.stop(limitMs)).catch(() => {})
-      await within(EXIT_LIMIT_MS, member.end()).catch(() => {})
+      await answered(limitMs + EXIT_LIMIT_MS, member.service.stop(limitMs)).catch(() => {})
+      await answered(EXIT_LIMIT_MS, member.end()).catch(() => {})
     }
     await Promise.all([...this.members.values()].map(stopOne))
   }
@@ -83,19 +82,19 @@ export class Workers {
   }
 
   private async switchTo(members: readonly Member[], deployment: Deployment): Promise<void> {
-    await within(ANSWER_LIMIT_MS, Promise.all(members.map(({ service }) => service.prepare(deployment))))
+    await answered(ANSWER_LIMIT_MS, Promise.all(members.map(({ service }) => service.prepare(deployment))))
     if (this.isStopping) throw new Error('Weir is stopping')
     const commit = async (member: Member): Promise<void> => {
       await member.service.commit()
       member.isServing = true
     }
-    await within(ANSWER_LIMIT_MS, Promise.all(members.map(commit)))
+    await answered(ANSWER_LIMIT_MS, Promise.all(members.map(commit)))
   }
 
   private async spawn(thread: number): Promise<Member> {
     const member = this.inline ? this.spawnInline() : this.spawnThread(thread)
     this.members.set(thread, member)
-    await within(ANSWER_LIMIT_MS, member.service.open(this.core.shared, thread, this.core.counterBlock(thread)))
+    await answered(ANSWER_LIMIT_MS, member.service.open(this.core.shared, thread, this.core.counterBlock(thread)))
     return member
   }
 
@@ -148,6 +147,6 @@ export class Workers {
   }
 
   private ping(): void {
-    for (const member of this.members.values()) within(ANSWER_LIMIT_MS, member.service.ping()).catch(member.end)
+    for (const member of this.members.values()) answered(ANSWER_LIMIT_MS, member.service.ping()).catch(member.end)
   }
 }

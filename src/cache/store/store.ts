@@ -4,6 +4,7 @@
  * A ref is good only while it is pinned, and a pin is held only within a synchronous stretch. Across an await, keep a
  * `Handle`. Purge, eviction and replacement unlink an entry at once; the last release frees its slots.
  */
+import { byteLength } from '../../pool/byte-length.ts'
 import { type ClassUse, UNIT_BYTES } from '../../pool/size-classes.ts'
 import { MAX_USES } from './eviction.ts'
 import {
@@ -275,7 +276,7 @@ export class Store extends Records {
     parts: readonly Uint8Array[],
     fill: (ref: number) => PutResult,
   ): PutResult {
-    const bodyBytes = parts.reduce((sum, part) => sum + part.length, 0)
+    const bodyBytes = byteLength(parts)
     if (frontBytes > this.slabs.pageBytes || bodyBytes > this.maxBodyBytes) return 'too-large'
     const ref = this.writer.locked(() => this.writer.create(kind, frontBytes, bodyBytes))
     if (ref === 0) return 'no-room'
